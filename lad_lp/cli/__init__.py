@@ -1,0 +1,1 @@
+"""The lad-lp command."""

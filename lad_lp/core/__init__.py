@@ -1,0 +1,1 @@
+"""The problem, its solution, and the checker that judges every answer."""

@@ -1,0 +1,84 @@
+"""How kernels are compiled.
+
+Kernels release the GIL, and none assumes finite values. Matrices and the data of a problem reach
+them read-only and in C order, so that each is compiled once.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba import types
+from numba.extending import intrinsic, overload, register_jitable
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Sums may be reordered, and so vectorised, except where rounding errors are being tracked.
+_FAST: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
+_STRICT: dict[str, Any] = {"error_model": "numpy", "fastmath": False}
+
+
+def _compile(function: F, options: dict[str, Any]) -> F:
+    options = {"nogil": True, "no_cfunc_wrapper": True, **options}
+    try:
+        return cast(F, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # No folder can be written, so each process compiles for itself.
+        return cast(F, numba.njit(**options)(function))
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls."""
+    return _compile(function, _FAST)
+
+
+def strict_kernel(function: F) -> F:
+    """Compile a function that Python calls, with its arithmetic in the order written."""
+    return _compile(function, _STRICT)
+
+
+def part(function: F) -> F:
+    """Compile a function that only kernels call."""
+    return cast(F, register_jitable(no_cfunc_wrapper=True, **_FAST)(function))
+
+
+def strict_part(function: F) -> F:
+    """Compile a function that only kernels call, with its arithmetic in the order written."""
+    return cast(F, register_jitable(no_cfunc_wrapper=True, **_STRICT)(function))
+
+
+def generic(function: F) -> F:
+    """Declare a part whose body depends on the type of its first argument; see `case`."""
+    return function
+
+
+def case(declared: Callable[..., Any], kind: type, *, strict: bool = False) -> Callable[[F], F]:
+    """Give a generic part its body for arrays, or for one class of named tuple."""
+
+    def register(function: F) -> F:
+        def choose(*arguments: Any) -> F | None:
+            first = arguments[0]
+            if isinstance(first, types.Array):
+                return function if kind.__name__ == "ndarray" else None
+            return function if getattr(first, "instance_class", None) is kind else None
+
+        options = {"no_cfunc_wrapper": True, **(_STRICT if strict else _FAST)}
+        overload(declared, strict=False, jit_options=options)(choose)
+        return function
+
+    return register
+
+
+@intrinsic
+def _fma(_context: Any, a: Any, b: Any, c: Any) -> Any:
+    def build(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.fma(*arguments)
+
+    return types.float64(types.float64, types.float64, types.float64), build
+
+
+fma = cast(Callable[[float, float, float], float], _fma)  # a * b + c, rounded once
+unsigned = cast(
+    Callable[[Any], int], numba.uint64
+)  # An index that needs no test for being negative.

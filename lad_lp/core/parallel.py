@@ -1,0 +1,111 @@
+"""The cores: a thread pool for kernels, and a limit on BLAS's own threads."""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from functools import cache
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@cache
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(max(CORES - 1, 1), thread_name_prefix="lad_lp")
+
+
+def share(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
+    """Map a function that releases the GIL over items, on all cores, keeping their order."""
+    if len(items) < 2 or CORES < 2:
+        return [function(item) for item in items]
+    results: list[Any] = [None] * len(items)
+    waiting = list(range(len(items)))[::-1]
+
+    def work() -> None:
+        while True:
+            try:
+                index = waiting.pop()
+            except IndexError:
+                return
+            results[index] = function(items[index])
+
+    helpers = []
+    with suppress(RuntimeError):  # The pool takes no work once the interpreter is closing.
+        helpers = [_pool().submit(work) for _ in range(min(CORES, len(items)) - 1)]
+    try:
+        work()
+    finally:
+        waiting.clear()
+    for helper in helpers:
+        if not helper.cancel():
+            helper.result()
+    return results
+
+
+class _BlasLimit:
+    """Counts the solves in progress: the first limits BLAS, and the last restores it."""
+
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        self.users = 0
+        self.before: list[int] = []
+
+    def enter(self) -> None:
+        with self.lock:
+            self.users += 1
+            if self.users == 1:
+                self.before = [library.get_num_threads() for library in _blas_libraries()]
+                for library in _blas_libraries():
+                    library.set_num_threads(1)
+
+    def leave(self) -> None:
+        with self.lock:
+            self.users -= 1
+            if self.users == 0:
+                self.restore()
+
+    def restore(self) -> None:
+        for library, threads in zip(_blas_libraries(), self.before, strict=False):
+            library.set_num_threads(threads)
+
+
+@cache
+def _blas_libraries() -> list[Any]:
+    import scipy.linalg  # noqa: F401  SciPy's BLAS must be loaded to be found.
+    from threadpoolctl import ThreadpoolController
+
+    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
+
+
+_limit = _BlasLimit()
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Keep BLAS on one thread: on small matrices its threads only spin, and starve ours."""
+    limit = _limit
+    limit.enter()
+    try:
+        yield
+    finally:
+        limit.leave()
+
+
+def _after_fork() -> None:
+    """A child has none of its parent's threads, so none of their work or locks."""
+    global _limit
+    _pool.cache_clear()
+    if _limit.users:
+        _limit.restore()
+    _limit = _BlasLimit()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)

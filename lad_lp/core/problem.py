@@ -1,0 +1,146 @@
+"""The one problem that every fit and every linear program becomes."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+from functools import cached_property
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+
+from lad_lp.core.checker import objective_at
+from lad_lp.core.errors import InputError
+from lad_lp.core.inputs import Matrix, as_matrix, as_slopes, as_vector
+from lad_lp.core.rows import Rows, stack
+
+
+class Problem:
+    """Minimise over x the sum of rho_i(r_i), where r = y - A x.
+
+    rho_i(r) is up_i * r for r > 0, and -down_i * r for r < 0. An infinite slope forbids that
+    side, so constraints and linear terms are rows too:
+
+    =====================  ====  =======
+    Row                    up    down
+    =====================  ====  =======
+    LAD point of weight w  w     w
+    quantile tau           tau   1 - tau
+    a.x <= y               0     inf
+    a.x >= y               inf   0
+    a.x = y                inf   inf
+    linear term y - a.x    1     -1
+    =====================  ====  =======
+
+    x is optimal if and only if some lambda has A'lambda = 0 and -down <= lambda <= up, and equals
+    up where r > 0 and -down where r < 0.
+
+    Parameters
+    ----------
+    A : array_like or sparse matrix, n by k
+        Viewed, not copied, if it is float64 in C order: do not change it while the problem is used.
+    y : array_like, n
+    up, down : float or array_like, n
+        The slopes, with up + down >= 0.
+
+    Examples
+    --------
+    >>> Problem([[1.0], [1.0], [1.0]], [1.0, 5.0, 2.0]).objective([2.0])
+    4.0
+    """
+
+    blocks: tuple[Rows, ...]
+    shape: tuple[int, int]
+
+    def __init__(self, A: Any, y: Any, up: Any = 1.0, down: Any = 1.0) -> None:
+        A = as_matrix(A, "A")
+        n = A.shape[0]
+        y, up, down = as_vector(y, "y", n), as_slopes(up, "up", n), as_slopes(down, "down", n)
+        concave = up < -down
+        if concave.any():
+            raise InputError(
+                f"up + down is negative at row {concave.argmax()}, so that row's loss is not "
+                "convex; raise one of its slopes"
+            )
+        self.__dict__.update(blocks=(Rows(A, y, up, down),), shape=A.shape)
+
+    @classmethod
+    def _of(cls, blocks: Iterable[Rows]) -> Problem:
+        """The problem with these valid blocks of rows, in order. Nothing is copied or checked."""
+        problem = object.__new__(cls)
+        blocks = tuple(block for block in blocks if len(block.y))
+        shape = (sum(len(block.y) for block in blocks), blocks[0].A.shape[1])
+        problem.__dict__.update(blocks=blocks, shape=shape)
+        return problem
+
+    @cached_property
+    def rows(self) -> Rows:
+        """All rows as one block, which is a copy if there are several."""
+        return stack(self.blocks)
+
+    @cached_property
+    def pieces(self) -> list[tuple[slice, Rows]]:
+        """The rows in pieces of work for one core, each with its place among all rows."""
+        pieces = [piece for block in self.blocks for piece in block.pieces()]
+        ends = accumulate(len(piece.y) for piece in pieces)
+        return [(slice(end - len(p.y), end), p) for end, p in zip(ends, pieces, strict=True)]
+
+    @property
+    def A(self) -> Matrix:
+        """The n by k matrix: a NumPy array or a SciPy csr_array."""
+        return self.rows.A
+
+    @property
+    def y(self) -> np.ndarray:
+        """The n right-hand sides."""
+        return self._vector("y")
+
+    @property
+    def up(self) -> np.ndarray:
+        """The n slopes for positive residuals."""
+        return self._vector("up")
+
+    @property
+    def down(self) -> np.ndarray:
+        """The n slopes for negative residuals."""
+        return self._vector("down")
+
+    def _vector(self, name: str) -> np.ndarray:
+        key = f"_{name}"
+        if key not in self.__dict__:
+            parts = [np.broadcast_to(getattr(block, name), len(block.y)) for block in self.blocks]
+            self.__dict__[key] = parts[0] if len(parts) == 1 else np.concatenate(parts)
+            self.__dict__[key].setflags(write=False)
+        return self.__dict__[key]
+
+    def objective(self, x: Any) -> float:
+        """The sum of rho_i(r_i) at x: inf if x breaks a constraint by more than rounding error."""
+        return objective_at(self, as_vector(x, "x", self.shape[1]))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the problem, whole or not at all, to a .npz or .csv file."""
+        from lad_lp.core import storage
+
+        storage.save(self, path)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Problem:
+        """Read a problem that `save` wrote."""
+        from lad_lp.core import storage
+
+        return storage.load(path)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"a Problem cannot be changed; build a new one with another {name}")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restore, ([tuple(block) for block in self.blocks],)
+
+    def __repr__(self) -> str:
+        storage = "dense" if all(block.dense for block in self.blocks) else "sparse"
+        return f"Problem({self.shape[0]} rows, {self.shape[1]} unknowns, {storage})"
+
+
+def _restore(blocks: list[tuple[Any, ...]]) -> Problem:
+    return Problem._of(Rows.of(*block) for block in blocks)

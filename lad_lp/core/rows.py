@@ -1,0 +1,91 @@
+"""A block of rows: the unit in which problems are stored, shared among cores and checked."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lad_lp.core.inputs import Matrix, frozen
+from lad_lp.core.products import TILE, Csr
+
+PIECE = 1 << 19  # Entries of A in a piece of work for one core.
+
+
+class Rows(NamedTuple):
+    """Rows of a problem, already validated. `up` and `down` have length 1 or one entry a row."""
+
+    A: Matrix
+    y: np.ndarray
+    up: np.ndarray
+    down: np.ndarray
+
+    @classmethod
+    def of(cls, A: Matrix, y: Any, up: Any, down: Any) -> Rows:
+        """Bring arrays that are known to be valid to the form that kernels take."""
+        y, up, down = (frozen(np.ascontiguousarray(v, dtype=float)) for v in (y, up, down))
+        if isinstance(A, np.ndarray):
+            return cls(frozen(np.ascontiguousarray(A, dtype=float)), y, up, down)
+        return cls(A.tocsr(), y, up, down)
+
+    @property
+    def dense(self) -> bool:
+        return isinstance(self.A, np.ndarray)
+
+    @property
+    def matrix(self) -> np.ndarray | Csr:
+        """A, as kernels take it."""
+        return self.A if self.dense else as_csr(self.A)
+
+    def take(self, index: np.ndarray | slice) -> Rows:
+        """These rows only. A slice of dense rows is a view."""
+        quick = self.dense and not isinstance(index, slice)
+        A = self.A.take(index, axis=0) if quick else self.A[index]
+        up, down = (v if len(v) == 1 else v[index] for v in (self.up, self.down))
+        return Rows.of(A, self.y[index], up, down)
+
+    def spread(self) -> Rows:
+        """The same rows with a slope for each."""
+        n = len(self.y)
+        up, down = (v if len(v) == n else frozen(v.repeat(n)) for v in (self.up, self.down))
+        return Rows(self.A, self.y, up, down)
+
+    def densified(self) -> Rows:
+        return self if self.dense else self._replace(A=frozen(self.A.toarray()))
+
+    def pieces(self) -> list[Rows]:
+        """Views of about equal size. They do not depend on the machine, so neither do sums."""
+        n, k = self.A.shape
+        if not self.dense or n * (k + 2) <= PIECE:
+            return [self]
+        count = 2 * -(-n * (k + 2) // (2 * PIECE))
+        step = TILE * -(-n // (count * TILE))
+        return [self.take(slice(i, i + step)) for i in range(0, n, step)]
+
+
+def as_csr(A: Matrix) -> Csr:
+    """A SciPy CSR matrix with one index type, so that kernels are compiled once."""
+    parts = (A.data, A.indices.astype(np.int32, copy=False), A.indptr.astype(np.int64, copy=False))
+    return Csr(*(frozen(np.ascontiguousarray(part)) for part in parts))
+
+
+def stack(blocks: Sequence[Rows]) -> Rows:
+    """One block with all these rows. It is dense unless that would take far more memory."""
+    if len(blocks) == 1:
+        return blocks[0]
+    blocks = [block.spread() for block in blocks]
+    if stores_densely(blocks):
+        A = np.concatenate([block.densified().A for block in blocks])
+    else:
+        from scipy import sparse
+
+        A = sparse.vstack([sparse.csr_array(block.A) for block in blocks], format="csr")
+    y, up, down = (np.concatenate([block[i] for block in blocks]) for i in (1, 2, 3))
+    return Rows.of(A, y, up, down)
+
+
+def stores_densely(blocks: Sequence[Rows]) -> bool:
+    """Whether at least half of all the entries are in dense blocks."""
+    dense = sum(len(block.y) for block in blocks if block.dense)
+    return 2 * dense >= sum(len(block.y) for block in blocks)

@@ -1,0 +1,159 @@
+"""What a solver claims, and what is known once the checker has seen the claim."""
+
+from __future__ import annotations
+
+import math
+import time
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from lad_lp.core.problem import Problem
+
+
+class Status(StrEnum):
+    """How a solve ended. The first three are given only when the checker accepts the proof."""
+
+    OPTIMAL = "optimal"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+    LIMIT = "limit"
+    UNCERTIFIED = "uncertified"
+
+    def __repr__(self) -> str:
+        return repr(self.value)
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """The checker's verdict. It is true when the proof holds.
+
+    Attributes
+    ----------
+    ok : bool
+    gap : float
+        The sum of rho_i(r_i) - lambda_i r_i, which bounds how far the objective is above the
+        least. It is inf where no bound is known, and 0 for a proved ray.
+    reason : str
+        What was proved, or the row or column at which the proof fails.
+    tolerance : float
+        The relative error that each row and column was allowed.
+    """
+
+    ok: bool
+    gap: float
+    reason: str
+    tolerance: float
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def __str__(self) -> str:
+        return f"{'proved' if self.ok else 'not proved'}: {self.reason} (gap {self.gap:.2g})"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution:
+    """The checked outcome of `solve`.
+
+    Attributes
+    ----------
+    problem : Problem
+    status : Status
+    x : ndarray or None
+        The optimum, or the best point so far. None if infeasible or unbounded.
+    objective : float
+        inf if infeasible, -inf if unbounded, NaN if the solver gave no point.
+    residuals : ndarray or None
+        y - A x.
+    dual : ndarray or None
+        lambda, one entry a row: the rate at which the objective changes with y.
+    ray : ndarray or None
+        mu (one entry a row) if infeasible, or the direction d if unbounded.
+    basis : ndarray or None
+        The independent rows that x fits exactly, if the solver names them.
+    iterations : int
+    solver : str
+        What really ran.
+    certificate : Certificate
+    aliased : tuple of int
+        The columns that depend on others, and so were given the coefficient 0.
+    feasible_point : ndarray or None
+        If unbounded, the point from which `ray` leads.
+    """
+
+    problem: Problem
+    status: Status
+    x: np.ndarray | None
+    objective: float
+    residuals: np.ndarray | None
+    dual: np.ndarray | None
+    ray: np.ndarray | None
+    basis: np.ndarray | None
+    iterations: int
+    solver: str
+    certificate: Certificate
+    aliased: tuple[int, ...] = ()
+    feasible_point: np.ndarray | None = None
+
+    def __repr__(self) -> str:
+        return (
+            f"Solution(status={self.status!r}, objective={self.objective:.12g}, x={brief(self.x)}, "
+            f"solver={self.solver!r}, iterations={self.iterations})"
+        )
+
+
+def brief(vector: np.ndarray | None) -> str:
+    """A vector on one short line."""
+    if vector is None:
+        return "None"
+    items = [f"{value + 0.0:.6g}" for value in vector[:8]]
+    return "[" + ", ".join(items + ["..."] * (len(vector) > 8)) + "]"
+
+
+class Claim(NamedTuple):
+    """A solver's word, not yet checked. If unbounded, x is a feasible point."""
+
+    status: Status
+    x: np.ndarray | None = None
+    dual: np.ndarray | None = None
+    ray: np.ndarray | None = None
+    basis: np.ndarray | None = None
+    iterations: int = 0
+    aliased: tuple[int, ...] = ()
+    remark: str = ""
+
+
+class Start(NamedTuple):
+    """Where to begin. `basis` and `dual` refer to the rows of the problem in hand."""
+
+    x: np.ndarray
+    basis: np.ndarray | None = None
+    dual: np.ndarray | None = None
+
+
+@dataclass
+class Budget:
+    """The iterations and time that a solve may take, and the iterations that it has taken."""
+
+    max_iterations: int | None = None
+    time_limit: float | None = None
+    iterations: int = 0
+    began: float = field(default_factory=time.monotonic)
+
+    @property
+    def iterations_left(self) -> int:
+        return (1 << 62) if self.max_iterations is None else self.max_iterations - self.iterations
+
+    @property
+    def seconds_left(self) -> float:
+        if self.time_limit is None:
+            return math.inf
+        return max(self.time_limit - (time.monotonic() - self.began), 0.0)
+
+    @property
+    def spent(self) -> bool:
+        return self.iterations_left <= 0 or self.seconds_left <= 0

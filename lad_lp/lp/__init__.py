@@ -1,0 +1,1 @@
+"""Linear programs, their files, and conversions to and from fits."""

@@ -1,0 +1,1 @@
+"""Expressions, losses, models and the ready-made fits."""

@@ -1,0 +1,146 @@
+"""Ready-made fits on arrays."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lad_lp.core.inputs import as_matrix, as_tau, as_vector, as_weights, frozen
+from lad_lp.core.problem import Problem
+from lad_lp.core.rows import Rows
+from lad_lp.core.solution import Certificate, Solution, Status, brief
+from lad_lp.modelling.constraints import constraint_rows
+from lad_lp.solving.solve import SolverChoice, solve
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """A fit in the user's terms.
+
+    Attributes
+    ----------
+    coef : ndarray or None
+        None if the fit is infeasible or unbounded.
+    residuals : ndarray or None
+        y - X coef, one for each observation.
+    objective : float
+    status : Status
+    certificate : Certificate
+    solution : Solution
+        The underlying problem's solution. Its rows are the loss's, then those of A_ub, A_eq, the
+        finite lower bounds and the finite upper bounds.
+    """
+
+    coef: np.ndarray | None
+    residuals: np.ndarray | None
+    objective: float
+    status: Status
+    certificate: Certificate
+    solution: Solution
+
+    def __repr__(self) -> str:
+        return (
+            f"Fit(status={self.status!r}, objective={self.objective:.12g}, coef={brief(self.coef)})"
+        )
+
+
+def lad(
+    X: Any,
+    y: Any,
+    *,
+    weights: Any = None,
+    bounds: Any = None,
+    A_ub: Any = None,
+    b_ub: Any = None,
+    A_eq: Any = None,
+    b_eq: Any = None,
+    solver: SolverChoice = "auto",
+    start: Any = None,
+    max_iterations: int | None = None,
+    time_limit: float | None = None,
+) -> Fit:
+    """Least absolute deviations: minimise the sum of w |y - X b|.
+
+    Parameters
+    ----------
+    X : array_like or sparse matrix, n by k
+        No intercept is added.
+    y : array_like, n
+    weights : array_like, optional
+        Non-negative, one for each row.
+    bounds : pair or sequence of k pairs, optional
+        (lower, upper), with None for no bound. Coefficients are free by default.
+    A_ub, b_ub, A_eq, b_eq : array_like, optional
+        The constraints A_ub b <= b_ub and A_eq b = b_eq.
+    solver, start, max_iterations, time_limit
+        As for `solve`.
+
+    Returns
+    -------
+    Fit
+
+    Examples
+    --------
+    >>> lad([[1, 0], [1, 1], [1, 2], [1, 3], [1, 4]], [1, 3, 50, 7, 9])
+    Fit(status='optimal', objective=45, coef=[1, 2])
+    """
+    data = observations(X, y, weights, 1.0, 1.0)
+    problem = Problem._of([data, *constraint_rows(data.A.shape[1], bounds, A_ub, b_ub, A_eq, b_eq)])
+    return fit_of(
+        solve(problem, solver, start=start, max_iterations=max_iterations, time_limit=time_limit)
+    )
+
+
+def quantile(
+    X: Any,
+    y: Any,
+    tau: float = 0.5,
+    *,
+    weights: Any = None,
+    bounds: Any = None,
+    A_ub: Any = None,
+    b_ub: Any = None,
+    A_eq: Any = None,
+    b_eq: Any = None,
+    solver: SolverChoice = "auto",
+    start: Any = None,
+    max_iterations: int | None = None,
+    time_limit: float | None = None,
+) -> Fit:
+    """Quantile regression: minimise the sum of w max(tau r, (tau - 1) r), where r = y - X b.
+
+    The options are those of `lad`, and 0 < tau < 1.
+
+    Examples
+    --------
+    >>> quantile([[1, 0], [1, 1], [1, 2], [1, 3], [1, 4]], [1, 3, 50, 7, 9], 0.25)
+    Fit(status='optimal', objective=11.25, coef=[1, 2])
+    """
+    tau = as_tau(tau)
+    data = observations(X, y, weights, tau, 1 - tau)
+    problem = Problem._of([data, *constraint_rows(data.A.shape[1], bounds, A_ub, b_ub, A_eq, b_eq)])
+    return fit_of(
+        solve(problem, solver, start=start, max_iterations=max_iterations, time_limit=time_limit)
+    )
+
+
+def observations(X: Any, y: Any, weights: Any, up: float, down: float) -> Rows:
+    """The user's data, checked, as rows with these slopes times the weights."""
+    X = as_matrix(X, "X")
+    y = as_vector(y, "y", X.shape[0])
+    if weights is None:
+        slopes = frozen(np.array((up, down)))
+        return Rows(X, y, slopes[:1], slopes[1:])
+    weights = as_weights(weights, len(y))
+    return Rows(X, y, *(weights if s == 1 else frozen(s * weights) for s in (up, down)))
+
+
+def fit_of(solution: Solution) -> Fit:
+    """The fit whose observations are the first block of the solution's problem."""
+    residuals = solution.residuals
+    if residuals is not None:
+        residuals = residuals[: len(solution.problem.blocks[0].y)]
+    outcome = (solution.objective, solution.status, solution.certificate)
+    return Fit(solution.x, residuals, *outcome, solution)

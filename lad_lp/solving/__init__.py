@@ -1,0 +1,1 @@
+"""Running a solver on a problem, and proving what it returns."""

@@ -1,0 +1,189 @@
+"""Run a solver and check what it claims; check an answer that came from elsewhere."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from lad_lp.core.checker import certify, check_optimal
+from lad_lp.core.errors import InputError
+from lad_lp.core.inputs import as_count, as_number, as_vector
+from lad_lp.core.problem import Problem
+from lad_lp.core.rows import Rows
+from lad_lp.core.solution import Budget, Certificate, Claim, Solution, Start, Status
+from lad_lp.core.tolerances import ROUNDING
+from lad_lp.solving.solvers import SOLVERS, Solver, find, require_able
+
+SolverChoice: TypeAlias = str | Callable[[Problem], Any]
+
+
+def solve(
+    problem: Problem,
+    solver: SolverChoice = "auto",
+    *,
+    start: Any = None,
+    max_iterations: int | None = None,
+    time_limit: float | None = None,
+) -> Solution:
+    """Solve a problem, and prove the outcome.
+
+    Parameters
+    ----------
+    problem : Problem
+    solver : str or callable
+        A solver's name, or a `function(problem)` that returns x or (x, dual).
+    start : Solution or array_like, optional
+        The solution of a similar problem, or a point, for an own code to start from.
+    max_iterations : int, optional
+    time_limit : float, optional
+        Seconds. At either limit the status is `limit`, and x is the best point so far.
+
+    Returns
+    -------
+    Solution
+
+    Examples
+    --------
+    >>> solution = solve(Problem([[1.0], [1.0], [1.0]], [1.0, 5.0, 2.0]))
+    >>> solution.status, solution.x, solution.dual
+    ('optimal', array([2.]), array([-1.,  1.,  0.]))
+    """
+    require_problem(problem)
+    budget = _budget(max_iterations, time_limit)
+    if callable(solver):
+        return judge_answer(problem, solver(problem), getattr(solver, "__name__", repr(solver)))
+    chosen = find(solver)
+    require_able(chosen, problem)
+    solution = _run(chosen, problem, _start(problem, start), budget)
+    if solver == "auto" and solution.status == Status.UNCERTIFIED and not budget.spent:
+        second = _run(SOLVERS["highs"], problem, None, budget)
+        if second.certificate.ok:
+            return second
+    return solution
+
+
+def _run(solver: Solver, problem: Problem, start: Start | None, budget: Budget) -> Solution:
+    for claim in solver.run(problem, start, budget):
+        solution = certify(problem, claim, solver.name, solver.tolerance)
+        if solution.status != Status.UNCERTIFIED:
+            break
+    return solution
+
+
+def require_problem(problem: object) -> None:
+    if not isinstance(problem, Problem):
+        raise InputError(f"problem is a {type(problem).__name__}; build one with Problem(A, y)")
+
+
+def _budget(max_iterations: int | None, time_limit: float | None) -> Budget:
+    if max_iterations is not None:
+        max_iterations = as_count(max_iterations, "max_iterations")
+    if time_limit is not None and (time_limit := as_number(time_limit, "time_limit")) < 0:
+        raise InputError(f"time_limit is {time_limit:g}; pass a number of seconds, or None")
+    return Budget(max_iterations, time_limit)
+
+
+def _start(problem: Problem, start: Any) -> Start | None:
+    if start is None or isinstance(start, Start):
+        return start
+    start = getattr(start, "solution", start)
+    if not isinstance(start, Solution):
+        return Start(as_vector(start, "start", problem.shape[1]))
+    if start.x is None:
+        return None
+    x = as_vector(start.x, "start", problem.shape[1])
+    return Start(x, start.basis, start.dual) if start.problem.shape == problem.shape else Start(x)
+
+
+def verify(
+    problem: Problem, x: Any, dual: Any = None, *, tolerance: float | None = None
+) -> Certificate:
+    """Check that x is optimal, wherever it came from.
+
+    Parameters
+    ----------
+    problem : Problem
+    x : array_like
+    dual : array_like, optional
+        lambda. Without it one is found, since any optimal lambda proves every optimal x; the gap
+        is then the amount by which x misses the least objective.
+    tolerance : float, optional
+        The relative error allowed in each row and column. The default is rounding error.
+
+    Returns
+    -------
+    Certificate
+
+    Examples
+    --------
+    >>> problem = Problem([[1.0], [1.0], [1.0]], [1.0, 5.0, 2.0])
+    >>> verify(problem, [2.0]).ok, verify(problem, [2.5]).gap
+    (True, 0.5)
+    """
+    require_problem(problem)
+    return _judge(problem, x, dual, "", as_tolerance(tolerance)).certificate
+
+
+def as_tolerance(tolerance: float | None) -> float:
+    """The checker's relative tolerance, which is never below rounding error."""
+    if tolerance is None:
+        return ROUNDING
+    tolerance = as_number(tolerance, "tolerance")
+    if not 0 <= tolerance < 1:
+        raise InputError(f"tolerance is {tolerance:g}; pass a relative error, such as 1e-6")
+    return max(tolerance, ROUNDING)
+
+
+def judge_answer(problem: Problem, answer: Any, name: str, tolerance: float = ROUNDING) -> Solution:
+    """The Solution for what a user's function returned: x, (x, dual), or a result that has x."""
+    if isinstance(answer, Solution):
+        x = answer.feasible_point if answer.x is None else answer.x
+        if answer.problem.shape == problem.shape and answer.ray is not None:
+            return certify(problem, Claim(answer.status, x, ray=answer.ray), name, tolerance)
+        answer = x
+    if answer is None:
+        claim = Claim(Status.UNCERTIFIED, remark="the solver returned no point")
+        return certify(problem, claim, name, tolerance)
+    paired = isinstance(answer, tuple) and len(answer) == 2 and np.ndim(answer[0]) > 0
+    x, dual = answer if paired else (answer, None)
+    return _judge(problem, x, dual, name, tolerance)
+
+
+def _judge(problem: Problem, x: Any, dual: Any, name: str, tolerance: float) -> Solution:
+    n, k = problem.shape
+    x = as_vector(x, "x", k, finite=False).copy()
+    if dual is not None:
+        dual = as_vector(dual, "dual", n, finite=False).copy()
+        return certify(problem, Claim(Status.OPTIMAL, x, dual), name, tolerance)
+    if not np.isfinite(x).all():
+        return certify(problem, Claim(Status.OPTIMAL, x, np.zeros(n)), name, tolerance)
+    best = solve(problem)
+    if best.status != Status.OPTIMAL:
+        remark = f"no lambda exists: the problem is {best.status}"
+        if not best.certificate.ok:
+            remark = f"no lambda was found: {best.certificate.reason}"
+        return certify(problem, Claim(Status.UNCERTIFIED, x, remark=remark), name, tolerance)
+    solution = certify(problem, Claim(Status.OPTIMAL, x, best.dual), name, tolerance)
+    if not solution.certificate.ok and math.isfinite(solution.objective):
+        dual = _nearby_dual(problem, solution, tolerance)
+        if dual is not None:
+            return certify(problem, Claim(Status.OPTIMAL, x, dual), name, tolerance)
+    return solution
+
+
+def _nearby_dual(problem: Problem, refused: Solution, tolerance: float) -> np.ndarray | None:
+    """A lambda that proves x, from the data moved onto x wherever the tolerance allows it."""
+    assert refused.x is not None and refused.residuals is not None
+    blocks, moved = [], 0
+    for span, rows in problem.pieces:
+        r = refused.residuals[span]
+        near = np.abs(r) <= tolerance * (np.abs(rows.y) + abs(rows.A) @ np.abs(refused.x))
+        blocks.append(Rows.of(rows.A, np.where(near, rows.y - r, rows.y), rows.up, rows.down))
+        moved += np.count_nonzero(r[near])
+    dual = solve(Problem._of(blocks)).dual if moved else None
+    if dual is None or not check_optimal(problem, refused.x, dual, tolerance).certificate.ok:
+        return None
+    return dual
