@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lad_lp.core.inputs import as_matrix, as_tau, as_vector, as_weights, frozen
+from lad_lp.core.inputs import Matrix, as_matrix, as_tau, as_vector, as_weights, frozen
 from lad_lp.core.problem import Problem
 from lad_lp.core.rows import Rows
 from lad_lp.core.solution import Certificate, Solution, Status, brief
@@ -124,6 +124,121 @@ def quantile(
     return fit_of(
         solve(problem, solver, start=start, max_iterations=max_iterations, time_limit=time_limit)
     )
+
+
+def chebyshev(
+    X: Any,
+    y: Any,
+    *,
+    weights: Any = None,
+    bounds: Any = None,
+    A_ub: Any = None,
+    b_ub: Any = None,
+    A_eq: Any = None,
+    b_eq: Any = None,
+    solver: SolverChoice = "auto",
+    start: Any = None,
+    max_iterations: int | None = None,
+    time_limit: float | None = None,
+) -> Fit:
+    """The minimax fit: minimise the largest w |y - X b|.
+
+    The options are those of `lad`. The underlying problem has one more unknown, the largest error
+    t, and two inequalities for each observation.
+
+    Examples
+    --------
+    >>> chebyshev([[1, 0], [1, 1], [1, 2]], [0, 1, 4])
+    Fit(status='optimal', objective=0.5, coef=[-0.5, 2])
+    """
+    X, y, w, _ = observations(X, y, weights, 1.0, 1.0)
+    k = X.shape[1]
+    cost = Rows.of(-np.eye(1, k + 1, k), 0.0, 1.0, -1.0)
+    constraints = [
+        rows._replace(A=_with_column(rows.A, 0.0))
+        for rows in constraint_rows(k, bounds, A_ub, b_ub, A_eq, b_eq)
+    ]
+    problem = Problem._of([*_within_t(X, y, w), cost, *constraints])
+
+    def completed(coef: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        residuals = frozen(y - X @ coef)
+        return np.append(coef, (w * np.abs(residuals)).max()), residuals
+
+    if isinstance(start, Fit) and start.solution.problem.shape[1] == k:
+        start = start.coef
+    if start is not None and not isinstance(start, Fit | Solution):
+        start = completed(as_vector(start, "start", k))[0]
+    found = solve(
+        problem, solver, start=start, max_iterations=max_iterations, time_limit=time_limit
+    )
+    if found.x is None or not np.isfinite(found.x).all():
+        return Fit(None, None, found.objective, found.status, found.certificate, found)
+    x, residuals = completed(found.x[:k])
+    # Short of the optimum, the solver's t need not bound the errors of its coefficients.
+    objective = float(x[k]) if found.certificate.ok else problem.objective(x)
+    return Fit(found.x[:k], residuals, objective, found.status, found.certificate, found)
+
+
+def _within_t(X: Matrix, y: np.ndarray, w: np.ndarray) -> list[Rows]:
+    """w X b + t >= w y, and w X b - t <= w y."""
+    if len(w) > 1 or w[0] != 1:
+        with np.errstate(over="ignore"):
+            X, y = as_matrix(X * w[:, None], "weights * X"), as_vector(w * y, "weights * y")
+    return [
+        Rows.of(_with_column(X, 1.0), y, np.inf, 0.0),
+        Rows.of(_with_column(X, -1.0), y, 0.0, np.inf),
+    ]
+
+
+def _with_column(A: Matrix, value: float) -> Matrix:
+    n, k = A.shape
+    if isinstance(A, np.ndarray):
+        wider = np.empty((n, k + 1))
+        wider[:, :k], wider[:, k] = A, value
+        return frozen(wider)
+    from scipy import sparse
+
+    return sparse.hstack([A, sparse.csr_array(np.full((n, 1), value))], format="csr")
+
+
+def basis_pursuit(
+    A: Any,
+    b: Any,
+    *,
+    weights: Any = None,
+    bounds: Any = None,
+    A_ub: Any = None,
+    b_ub: Any = None,
+    A_eq: Any = None,
+    b_eq: Any = None,
+    solver: SolverChoice = "auto",
+    start: Any = None,
+    max_iterations: int | None = None,
+    time_limit: float | None = None,
+) -> Fit:
+    """The solution of A x = b with the least sum of w |x|, which tends to be sparse.
+
+    The options are those of `lad`, but there is one weight for each unknown. The fit's `coef` is
+    x, and its `residuals` are b - A x.
+
+    Examples
+    --------
+    >>> basis_pursuit([[1, 2, 4]], [8])
+    Fit(status='optimal', objective=2, coef=[0, 0, 2])
+    """
+    from scipy.sparse import eye_array
+
+    A = as_matrix(A, "A")
+    n, k = A.shape
+    w = as_weights(weights, k)
+    size = Rows.of(eye_array(k, format="csr"), np.zeros(k), w, w)
+    system = Rows.of(A, as_vector(b, "b", n), np.inf, np.inf)
+    problem = Problem._of([size, system, *constraint_rows(k, bounds, A_ub, b_ub, A_eq, b_eq)])
+    found = solve(
+        problem, solver, start=start, max_iterations=max_iterations, time_limit=time_limit
+    )
+    residuals = None if found.residuals is None else found.residuals[k : k + n]
+    return Fit(found.x, residuals, found.objective, found.status, found.certificate, found)
 
 
 def observations(X: Any, y: Any, weights: Any, up: float, down: float) -> Rows:
