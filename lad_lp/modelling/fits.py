@@ -39,6 +39,7 @@ class Fit:
     status: Status
     certificate: Certificate
     solution: Solution
+    _first: int = 0  # The place of coef[0] among the solution's unknowns.
 
     def __repr__(self) -> str:
         return (
