@@ -1,0 +1,1 @@
+"""The numerical parts of the sparse path: an interior-point start and a basis factorisation."""
