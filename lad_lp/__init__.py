@@ -27,7 +27,9 @@ _HOMES = {
     "modelling.losses": ["asymmetric", "deadzone", "l1", "linf", "pinball"],
     "modelling.model": ["Model", "ModelResult"],
     "modelling.lsav": ["LsavFit", "lsav"],
-    "regression.regress": ["Regression", "regress"],
+    "modelling.conflicts": ["FitError"],
+    "regression.regress": ["regress"],
+    "regression.results": ["Regression", "Regressions"],
     "validation.crosscheck": ["CrosscheckReport", "crosscheck"],
     "validation.audit": ["AuditReport", "Failure", "audit"],
 }

@@ -1,0 +1,124 @@
+"""Standard errors and intervals for one fit, by any of the methods."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from lad_lp.core.errors import InputError
+from lad_lp.core.inputs import as_count, as_tau
+from lad_lp.regression import sandwich
+from lad_lp.regression.bootstrap import Progress, resampled_fits
+from lad_lp.regression.force import force_intervals
+from lad_lp.regression.sample import InferenceError, Sample, row_lengths
+from lad_lp.regression.table import Table, unknown
+
+_SANDWICHES = {"iid": sandwich.iid, "nid": sandwich.nid, "ker": sandwich.ker}
+METHODS = (*_SANDWICHES, "bootstrap", "force")
+
+
+@dataclass(frozen=True, eq=False)
+class Method:
+    """A method's name and its options, checked."""
+
+    name: str
+    cluster: Any = None
+    draws: int = 200
+    seed: int = 0
+    progress: Progress = None
+
+    def __post_init__(self) -> None:
+        if self.name not in METHODS:
+            raise unknown("method", str(self.name), METHODS)
+        if self.cluster is not None and self.name != "bootstrap":
+            raise InputError(f"the method {self.name!r} takes no cluster; use 'bootstrap'")
+        as_count(self.draws, "draws", 10)
+        as_count(self.seed, "seed")
+
+    def __str__(self) -> str:
+        if self.name != "bootstrap":
+            return self.name
+        units = "rows" if self.cluster is None else "clusters"
+        return f"bootstrap of {units}, {self.draws} draws, seed {self.seed}"
+
+
+@dataclass(frozen=True, eq=False)
+class Inference:
+    """A sample, its `rows` in the table, and the refits that were already made for it."""
+
+    sample: Sample
+    table: Table
+    rows: np.ndarray
+    _known: dict[Any, np.ndarray] = field(default_factory=dict)
+
+    @cached_property
+    def degrees(self) -> int:
+        """The residual degrees of freedom, if the sample allows any inference."""
+        self.sample.require_enough_rows()
+        if self.sample.whitener.shape[1] == 0:
+            raise InferenceError("the constraints fix every coefficient; drop one")
+        return len(self.sample.y) - self.sample.free
+
+    def std_errors(self, method: Method) -> np.ndarray:
+        z = self._quantile(0.05)
+        if method.name == "bootstrap":
+            fits = self._resampled(method)
+            errors = row_lengths((fits - fits.mean(axis=0)).T) / np.sqrt(len(fits) - 1)
+        elif method.name == "force":
+            errors = np.ptp(self.intervals(method, 0.05), axis=0) / (2 * z)
+        else:
+            errors = self._once(method.name, lambda: _SANDWICHES[method.name](self.sample))
+        return np.where(self.sample.fixed, 0.0, errors)
+
+    def intervals(self, method: Method, alpha: float) -> np.ndarray:
+        """The k lower ends and the k upper ends."""
+        z = self._quantile(alpha)
+        if method.name == "bootstrap":
+            fits = self._resampled(method)
+            if (method.draws + 1) * alpha < 2:
+                needed = int(np.ceil(2 / alpha))
+                raise InputError(f"alpha = {alpha:g} needs {needed} draws or more; raise draws")
+            return np.quantile(fits, [alpha / 2, 1 - alpha / 2], axis=0, method="weibull")
+        if method.name == "force":
+            return self._once(z, lambda: self._moving(force_intervals(self.sample, z)))
+        return self.sample.coef + np.outer([-z, z], self.std_errors(method))
+
+    def _quantile(self, alpha: float) -> float:
+        return float(-stdtrit(self.degrees, as_tau(alpha, "alpha") / 2))
+
+    def _resampled(self, method: Method) -> np.ndarray:
+        clusters = None
+        if method.cluster is not None:
+            clusters = pd.factorize(self.table.aligned(method.cluster, "cluster")[self.rows])[0]
+            if clusters.min() < 0:
+                place = self.table.place(self.rows[clusters.argmin()])
+                raise InputError(f"cluster is missing at {place}; fill it in, or drop that row")
+        options = (method.draws, method.seed)
+        return self._once(
+            (*options, None if clusters is None else clusters.tobytes()),
+            lambda: self._moving(resampled_fits(self.sample, clusters, *options, method.progress)),
+        )
+
+    def _moving(self, fits: np.ndarray) -> np.ndarray:
+        """These refits, unless a coefficient differs among them by rounding error only."""
+        sample = self.sample
+        unit = row_lengths(sample.whitener) * np.median(np.abs(sample.residuals))
+        stuck = np.ptp(fits, axis=0) <= 1e-13 * np.abs(sample.coef) + 1e-9 * unit
+        stuck &= ~sample.fixed
+        if stuck.any() or sample.ties == len(sample.y):
+            raise InferenceError(
+                f"{sample.names[stuck.argmax()]} is the same in every refit, since the response is "
+                "tied at the fit; add a little noise to a discrete response"
+            )
+        return fits
+
+    def _once(self, key: Any, compute: Callable[[], np.ndarray]) -> np.ndarray:
+        if key not in self._known:
+            self._known[key] = compute()
+        return self._known[key]

@@ -1,0 +1,219 @@
+"""Pictures of regressions. matplotlib is imported when one is drawn."""
+
+from __future__ import annotations
+
+import os
+import textwrap
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from lad_lp.core.errors import InputError, require
+from lad_lp.core.files import replacing
+from lad_lp.regression.design import Design
+from lad_lp.regression.inference import Method
+from lad_lp.regression.sample import InferenceError
+from lad_lp.regression.summary import printable, title
+from lad_lp.regression.table import unknown
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from lad_lp.regression.results import Regression
+
+Target: TypeAlias = str | os.PathLike[str] | None
+
+_MOST_GROUPS = 8
+_MOST_PANELS = 12
+_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}  # A header is not TeX.
+_RING: dict[str, Any] = {"ls": "", "marker": "o", "ms": 7, "mfc": "none", "mec": "crimson"}
+
+
+class _Axis(NamedTuple):
+    """The one numeric column that a formula uses, and the rows of each level of one more."""
+
+    name: str
+    x: np.ndarray
+    groups: dict[str, np.ndarray]
+
+
+def plot_fit(result: Regression, path: Target) -> Figure:
+    """The data with the fit and the points that determine it, beside the residuals."""
+    design, axis = result._design, _axis(result._design)
+    fitted = design.X @ result._coef
+    residuals, (marked, meaning) = design.y - fitted, _marked(result)
+    with _figure(path, (9, 3.8)) as figure:
+        left, right = figure.subplots(1, 2)
+        x = fitted if axis is None else axis.x
+        if axis is None:
+            _points(left, x, design.y)
+            left.plot(*[[x.min(), x.max()]] * 2, color="C0", label="fit")
+        else:
+            for i, (name, rows) in enumerate(axis.groups.items()):
+                _points(left, x[rows], design.y[rows], f"C{i}" if len(axis.groups) > 1 else "0.45")
+                left.plot(x[rows], fitted[rows], color=f"C{i}", label=name)
+        _points(right, fitted, residuals)
+        right.axhline(0, color="C0")
+        left.plot(x[marked], design.y[marked], label=meaning, **_RING)
+        right.plot(fitted[marked], residuals[marked], **_RING)
+        _label(left, "fitted" if axis is None else axis.name, _response(design), title(result))
+        _label(right, "fitted", "residual", "Residuals")
+        _legend(left)
+    return figure
+
+
+def plot_levels(
+    results: Sequence[Regression],
+    path: Target,
+    names: Sequence[str] | None,
+    method: Method | None,
+    alpha: float,
+) -> Figure:
+    """Each coefficient against tau, after the data with every fit if they can be drawn."""
+    results = sorted(results, key=lambda result: result.tau)
+    design, taus = results[0]._design, [result.tau for result in results]
+    columns = _chosen(design.names, names)
+    bands, remark = _bands(results, method, alpha)
+    if names is None and len(columns) < len(design.names):
+        remark += f" The first {len(columns)} of {len(design.names)} coefficients are shown."
+    axis = _axis(design)
+    axis = axis if axis is not None and len(axis.groups) == 1 and names is None else None
+    count = len(columns) + (axis is not None)
+    across = 2 if count == 4 else min(count, 3)
+    down = -(-count // across)
+    with _figure(path, (max(3.3 * across, 5), 2.7 * down + 0.5)) as figure:
+        panels = [figure.add_subplot(down, across, i + 1) for i in range(count)]
+        if axis is not None:
+            _fan(panels.pop(0), axis, results)
+        for panel, j in zip(panels, columns, strict=True):
+            panel.fill_between(taus, bands[:, 0, j], bands[:, 1, j], color="C0", alpha=0.2, lw=0)
+            panel.plot(taus, [result._coef[j] for result in results], "o-", color="C0", ms=3)
+            _label(panel, "tau", "", design.names[j])
+        lines = textwrap.fill(printable(remark.strip()), int(14 * figure.get_figwidth()))
+        figure.supxlabel(lines, fontsize="small", color="0.35", **_TEXT)
+    return figure
+
+
+@contextmanager
+def _figure(path: Target, size: tuple[float, float]) -> Iterator[Figure]:
+    """A figure for pyplot to show, or one that needs no display and is saved afterwards."""
+    if path is None:
+        yield require("matplotlib.pyplot", "plot").figure(figsize=size, layout="constrained")
+        return
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path is a {type(path).__name__}; pass a file's name, such as fit.png")
+    figure = require("matplotlib.figure", "plot").Figure(figsize=size, layout="constrained")
+    if Path(path).suffix[1:].lower() not in figure.canvas.get_supported_filetypes():
+        raise InputError(
+            f"cannot tell what kind of picture {path} is; end it in .png, .svg or .pdf"
+        )
+    yield figure
+    with replacing(path) as scratch:
+        figure.savefig(scratch)
+
+
+def _axis(design: Design) -> _Axis | None:
+    formula = design.encoder.formula
+    names = list(formula.columns(formula.predictors).values())
+    if not 1 <= len(names) <= 2:
+        return None
+    columns = {name: design.table.column(name)[design.kept] for name in names}
+    name, *others = sorted(names, key=lambda name: -columns[name].nunique())
+    if columns[name].dtype.kind not in "iuf":
+        return None
+    x = columns[name].to_numpy(float)
+    order = np.argsort(x, kind="stable")
+    if not others:
+        return _Axis(name, x, {"fit": order})
+    codes, levels = pd.factorize(columns[others[0]].iloc[order], sort=True)
+    if len(levels) > min(_MOST_GROUPS, len(x) // 5):
+        return None
+    groups = {f"{others[0]} = {level}": order[codes == i] for i, level in enumerate(levels)}
+    return _Axis(name, x, groups)
+
+
+def _marked(result: Regression) -> tuple[np.ndarray, str]:
+    if result.loss != "chebyshev":
+        return result._interpolated, "interpolated"
+    weights = result._design.weights
+    errors = np.abs(result._design.y - result._design.X @ result._coef)
+    errors = errors if weights is None else weights * errors
+    return errors >= (1 - 1e-9) * errors.max(), "largest error"
+
+
+def _chosen(known: Sequence[str], names: Sequence[str] | None) -> list[int]:
+    names = [names] if isinstance(names, str) else known[:_MOST_PANELS] if names is None else names
+    if not len(names):
+        raise InputError("names is empty; name a coefficient, or pass None")
+    for name in names:
+        if name not in known:
+            raise unknown("coefficient", str(name), known)
+    return [known.index(name) for name in names]
+
+
+def _bands(
+    results: Sequence[Regression], method: Method | None, alpha: float
+) -> tuple[np.ndarray, str]:
+    """Each level's intervals, NaN where the method does not hold, and a caption."""
+    bands = np.full((len(results), 2, len(results[0]._coef)), np.nan)
+    if method is None:
+        return bands, ""
+    refusals = {}
+    for i, result in enumerate(results):
+        try:
+            bands[i] = result._inference.intervals(method, alpha)
+        except InferenceError as error:
+            refusals[f"{result.tau:g}"] = error
+    remark = f"Bands: {100 * (1 - alpha):g}% intervals at each tau ({method})."
+    if refusals:
+        remark += f" None at tau = {', '.join(refusals)}: {next(iter(refusals.values()))}."
+    return bands, remark
+
+
+def _fan(panel: Axes, axis: _Axis, results: Sequence[Regression]) -> None:
+    design, rows = results[0]._design, axis.groups["fit"]
+    colours = require("matplotlib", "plot").colormaps["viridis"]
+    _points(panel, axis.x, design.y)
+    for i, result in reversed(list(enumerate(results))):
+        named = len(results) <= 5 or i in (0, len(results) // 2, len(results) - 1)
+        style = {"color": colours(0.9 * result.tau), "lw": 1.5 if named else 0.5}
+        label = f"tau = {result.tau:g}" if named else None
+        panel.plot(axis.x[rows], (design.X @ result._coef)[rows], label=label, **style)
+    _label(panel, axis.name, _response(design), "Fits")
+    _legend(panel)
+
+
+def _points(panel: Axes, x: np.ndarray, y: np.ndarray, colour: str = "0.45") -> None:
+    many = len(x) > 2000
+    size, opacity = (2, 0.3) if many else (5, 0.6)
+    panel.plot(x, y, ".", color=colour, ms=size, mew=0, alpha=opacity, rasterized=many, zorder=1)
+
+
+def _response(design: Design) -> str:
+    return design.encoder.formula.label(design.encoder.formula.response)
+
+
+def _label(panel: Axes, x: str, y: str, heading: str) -> None:
+    panel.set_xlabel(_short(x), **_TEXT)
+    panel.set_ylabel(_short(y), **_TEXT)
+    panel.set_title(_short(heading), fontsize="medium", **_TEXT)
+    panel.spines[["top", "right"]].set_visible(False)
+
+
+def _legend(panel: Axes) -> None:
+    lines = [line for line in panel.lines if not str(line.get_label()).startswith("_child")]
+    crowded = sum(np.size(line.get_xdata()) for line in panel.lines) > 20_000
+    place: Any = "upper left" if crowded else "best"  # The search is slow among many points.
+    legend = panel.legend(lines, [" "] * len(lines), fontsize="small", frameon=False, loc=place)
+    for text, line in zip(legend.get_texts(), lines, strict=True):
+        text.set(text=_short(str(line.get_label())), **_TEXT)
+
+
+def _short(text: str) -> str:
+    text = printable(text)
+    return text if len(text) <= 40 else f"{text[:22]}...{text[-15:]}"

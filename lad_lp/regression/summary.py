@@ -1,0 +1,126 @@
+"""A regression as text."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.special import stdtr
+
+from lad_lp.core.errors import LadError
+from lad_lp.core.inputs import as_tau
+from lad_lp.regression.inference import Method
+from lad_lp.regression.sample import InferenceError
+from lad_lp.solving.solution_set import solution_set
+
+if TYPE_CHECKING:
+    from lad_lp.regression.results import Regression
+
+_MOST_COEFFICIENTS = 2000  # Inference is cubic in their number, and a summary should be prompt.
+_LOSSES = {
+    "quantile": ("Quantile regression at tau = {:g}", "pinball sum"),
+    "lad": ("Least absolute deviations", "absolute sum"),
+    "chebyshev": ("Chebyshev fit", "largest absolute residual"),
+}
+
+
+class Text(str):
+    """A string that a prompt or a notebook shows as it would print."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def printable(text: object) -> str:
+    """Text with its control characters spelled out, so that a terminal only shows them."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
+
+
+def title(result: Regression) -> str:
+    return _LOSSES[result.loss][0].format(result.tau)
+
+
+def summarise(result: Regression, method: Method | None, alpha: float) -> Text:
+    table, remark = _coefficients(result, method, as_tau(alpha, "alpha"))
+    fit, design = result.fit, result._design
+    weighted = "" if design.weights is None else "weighted "
+    r2 = result.pseudo_r2
+    facts = {
+        "Rows": _rows(result),
+        "Objective": f"{fit.objective:.10g} ({weighted}{_LOSSES[result.loss][1]})",
+        "Pseudo R-squared": "none: the response is constant" if np.isnan(r2) else f"{r2:.4f}",
+        "Status": f"{fit.status}, by the solver {fit.solution.solver}",
+        "Certificate": str(fit.certificate),
+        "Unique": _uniqueness(result),
+        "Aliased columns": _listed(result.aliased),
+        "Binding constraints": _listed(result.binding) if result._constraints.texts else "",
+        "Equalities": _listed(result._constraints.texts[result._constraints.inequalities :], ""),
+        "Standard errors": remark,
+    }
+    lines = [f"{title(result)}: {' '.join(design.encoder.formula.text.split())}", "", *table, ""]
+    lines += [f"{name + ':':<21}{fact}" for name, fact in facts.items() if fact]
+    return Text("\n".join(printable(line).rstrip() for line in lines))
+
+
+def _rows(result: Regression) -> str:
+    design = result._design
+    text = f"{len(design.kept)} used"
+    if unweighted := int((~result._counted).sum()):
+        text += f" ({unweighted} with weight 0)"
+    if result.dropped:
+        causes = _listed([f"{count} in {name}" for name, count in design.missing.items()])
+        text += f", {result.dropped} dropped for missing values ({causes})"
+    return text
+
+
+def _uniqueness(result: Regression) -> str:
+    try:
+        unique = solution_set(result.fit).unique
+    except LadError as error:
+        return f"not known: {error}"
+    return "yes" if unique else "no: other coefficients fit as well; solution_set gives their range"
+
+
+def _listed(items: Sequence[str], empty: str = "none") -> str:
+    items = list(dict.fromkeys(items))
+    more = f"; and {len(items) - 20} more" * (len(items) > 20)
+    return "; ".join(items[:20]) + more or empty
+
+
+def _coefficients(result: Regression, method: Method | None, alpha: float) -> tuple[list[str], str]:
+    """The lines of the table, and a remark on its standard errors."""
+    names, aliased = result._design.names, set(result.aliased)
+    rows = [["", "coefficient"]]
+    rows += [[printable(name), f"{value:.8g}"] for name, value in result.params.items()]
+    remark = "" if method is None else str(method)
+    try:
+        if method is not None:
+            for row, cells in zip(rows, _inferred(result, method, alpha), strict=True):
+                row += cells
+            remark += ", with aliased columns held at 0" * bool(aliased)
+    except InferenceError as error:
+        remark = f"none by {method}: {error}"
+    for name, row in zip(names, rows[1:], strict=True):
+        if name in aliased:
+            row[2:] = ["aliased"]
+    widths = [max(len(row[i]) for row in rows if i < len(row)) for i in range(max(map(len, rows)))]
+    return [
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
+    ], remark
+
+
+def _inferred(result: Regression, method: Method, alpha: float) -> list[list[str]]:
+    if len(result._coef) > _MOST_COEFFICIENTS:
+        raise InferenceError(f"a summary stops at {_MOST_COEFFICIENTS} terms; call std_errors")
+    inference = result._inference
+    errors, (lower, upper) = inference.std_errors(method), inference.intervals(method, alpha)
+    rows = [["std error", "t", "p", f"{50 * alpha:g}%", f"{100 - 50 * alpha:g}%"]]
+    for coef, error, low, high in zip(result._coef, errors, lower, upper, strict=True):
+        if error == 0:
+            rows.append(["fixed"])
+            continue
+        p = 2 * stdtr(inference.degrees, -abs(coef / error))
+        shown = f"{p:.4f}" if p >= 1e-4 else "<0.0001"
+        rows.append([f"{error:.6g}", f"{coef / error + 0:.2f}", shown, f"{low:.6g}", f"{high:.6g}"])
+    return rows

@@ -1,0 +1,53 @@
+"""The functions that a formula may call: formulaic's, with guards, and a few of R's."""
+
+from __future__ import annotations
+
+import functools
+import numbers
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from formulaic.transforms import TRANSFORMS as FORMULAIC
+
+from lad_lp.core.errors import InputError
+from lad_lp.regression.room import require_room
+
+
+def _guarded(basis: Callable[..., Any]) -> Callable[..., Any]:
+    """A basis that checks its size first, since it builds all its columns densely."""
+
+    @functools.wraps(basis)
+    def checked(x: Any, *arguments: Any, **options: Any) -> Any:
+        sizes = [*arguments[:1], options.get("df"), options.get("degree")]
+        width = max((int(s) for s in sizes if isinstance(s, numbers.Integral)), default=1)
+        require_room("it", len(x), width, 24.0 * len(x) * width)
+        return basis(x, *arguments, **options)
+
+    return checked
+
+
+def _categorical(values: Any, *arguments: Any, levels: Any = None, **options: Any) -> Any:
+    if levels is not None:
+        levels, given = list(levels), pd.Series(values).dropna()
+        outside = given[~given.isin(levels)].tolist()
+        if outside:
+            raise InputError(f"{outside[0]!r} is not among its levels; add it, or drop those rows")
+    return FORMULAIC["C"](values, *arguments, levels=levels, **options)
+
+
+def _lag(values: Any, offset: int = 1) -> pd.Series:
+    """The value `offset` rows earlier in the data, and never one from across a dropped row."""
+    values = pd.Series(values)
+    return values.reindex(values.index - offset).set_axis(values.index)
+
+
+TRANSFORMS: dict[str, Any] = {
+    **FORMULAIC,
+    **{name: _guarded(FORMULAIC[name]) for name in ("bs", "cc", "cr", "cs", "poly")},
+    **{name: getattr(np, name) for name in ("sqrt", "log1p", "sin", "cos", "tan")},
+    "C": _categorical,
+    "exp10": functools.partial(np.power, 10.0),
+    "lag": _lag,
+}
