@@ -1,0 +1,158 @@
+"""MPS and LP files, plain or gzipped, read and written through HiGHS.
+
+HiGHS passes over much in silence or with a warning. Here whatever it would drop is an error.
+"""
+
+from __future__ import annotations
+
+import gzip
+import os
+import re
+import tempfile
+import zlib
+from pathlib import Path
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from lad_lp.core.errors import InputError
+from lad_lp.core.files import replacing
+from lad_lp.core.storage import decoded, reading, suffix_of
+from lad_lp.lp.dialects import prepared_lp, prepared_mps, safe_names
+from lad_lp.lp.program import LinearProgram
+
+SUFFIXES = (".mps", ".lp", ".mps.gz", ".lp.gz")
+SMALLEST_ENTRY = 1e-12  # HiGHS drops entries of A up to this size, whatever its options say.
+INFINITE_BOUND = 1e20  # By convention, files mean "no bound" from here on.
+
+_HARMLESS = re.compile("with spaces|coefficients are summed|inconsistent bounds")
+
+
+def read_lp(path: str | os.PathLike[str]) -> LinearProgram:
+    """Read a .mps (free or fixed), .lp, .mps.gz or .lp.gz file.
+
+    Integer, quadratic or other parts that an LP cannot hold raise InputError, as does a file that
+    is empty, cut off or malformed.
+
+    Examples
+    --------
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = Path(folder, "a.lp").write_text("max\\n 3 x + 2 y\\nst\\n x + y <= 4\\nend\\n")
+    ...     read_lp(Path(folder, "a.lp"))
+    LinearProgram(maximise, 1 rows, 2 columns, 2 entries)
+    """
+    suffix = suffix_of(path, SUFFIXES).removesuffix(".gz")
+    with reading(path), tempfile.TemporaryDirectory() as folder:
+        text = decoded(_unzipped(Path(path).read_bytes()))
+        copy = Path(folder, "file" + suffix)
+        copy.write_bytes((prepared_mps(text) if suffix == ".mps" else prepared_lp(text)).encode())
+        highs, log = _highs(), Path(folder, "log")
+        highs.setOptionValue("log_file", str(log))
+        failed = highs.readModel(str(copy)) == highspy.HighsStatus.kError
+        highs.setOptionValue("log_file", "")
+        _heed(log.read_text("utf-8", "replace"), copy)
+        if failed:
+            raise InputError(f"it is not in the {suffix} format; check its extension")
+        return _extracted(highs)
+
+
+def _highs() -> highspy.Highs:
+    highs = highspy.Highs()
+    highs.setOptionValue("log_to_console", False)
+    highs.setOptionValue("small_matrix_value", SMALLEST_ENTRY)
+    highs.setOptionValue("large_matrix_value", np.inf)
+    highs.setOptionValue("infinite_cost", np.inf)
+    highs.setOptionValue("infinite_bound", INFINITE_BOUND)
+    return highs
+
+
+def _unzipped(content: bytes) -> bytes:
+    try:
+        return gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content
+    except (EOFError, OSError, zlib.error) as error:
+        raise InputError("its gzip stream is cut off or damaged; copy it again") from error
+
+
+def _heed(log: str, copy: Path) -> None:
+    """Raise HiGHS's first complaint that bears on the program."""
+    for message in re.split(r"^(?:WARNING|ERROR): +", log, flags=re.MULTILINE)[1:]:
+        if not _HARMLESS.search(message):
+            line = re.search(rf"{re.escape(str(copy))}:(\d+)", message)
+            said = message.partition("\n")[0].replace(str(copy), "it")[:200]
+            said = "".join(c if c.isprintable() else " " for c in said)
+            place = f"at line {line[1]}, " if line else ""
+            cure = "rescale that row or column" if "|value" in said else "correct the file"
+            raise InputError(f"{place}HiGHS reports: {said}; {cure}")
+
+
+def _extracted(highs: highspy.Highs) -> LinearProgram:
+    if highs.getHessianNumNz():
+        raise InputError("its objective has a quadratic part; lad_lp solves only linear programs")
+    highs.ensureColwise()
+    lp = highs.getLp()
+    for j, kind in enumerate(lp.integrality_):
+        if kind != highspy.HighsVarType.kContinuous:
+            raise InputError(
+                f"variable {lp.col_names_[j]!r} is integer or semi-continuous, and lad_lp solves "
+                "only linear programs; declare it continuous to solve the relaxation"
+            )
+    if not lp.num_col_:
+        raise InputError("it has no variables; check that it is a linear program")
+    matrix = lp.a_matrix_
+    return LinearProgram(
+        lp.col_cost_,
+        sparse.csc_array((matrix.value_, matrix.index_, matrix.start_), (lp.num_row_, lp.num_col_)),
+        *map(np.array, (lp.row_lower_, lp.row_upper_, lp.col_lower_, lp.col_upper_)),
+        maximize=lp.sense_ == highspy.ObjSense.kMaximize,
+        offset=lp.offset_,
+        column_names=lp.col_names_ or None,
+        row_names=lp.row_names_ or None,
+    )
+
+
+def write_lp(lp: LinearProgram, path: str | os.PathLike[str]) -> None:
+    """Write the format that the path's extension names."""
+    suffix = suffix_of(path, SUFFIXES)
+    plain = suffix.removesuffix(".gz")
+    _require_writable(lp, path)
+    highs = _highs()
+    with replacing(path) as scratch:
+        draft = scratch.with_name("draft" + plain)
+        steps = highs.passModel(_model(lp, plain)), highs.writeModel(str(draft))
+        content = draft.read_bytes() if highspy.HighsStatus.kError not in steps else b""
+        if not content.rstrip().endswith((b"\nENDATA", b"\nend")):
+            raise InputError(f"cannot write {path}: HiGHS did not finish it; is the disk full?")
+        draft.unlink()
+        scratch.write_bytes(content if suffix == plain else gzip.compress(content, 6, mtime=0))
+
+
+def _require_writable(lp: LinearProgram, path: str | os.PathLike[str]) -> None:
+    entries = lp.A.tocoo()
+    for e in np.flatnonzero(np.abs(entries.data) <= SMALLEST_ENTRY)[:1]:
+        raise InputError(
+            f"cannot write {path}: A has {entries.data[e]:g} at row {entries.row[e]}, column "
+            f"{entries.col[e]}, which HiGHS would drop; rescale that row or column, or make it 0"
+        )
+    for name in ("row_lower", "row_upper", "lower", "upper"):
+        bounds = getattr(lp, name)
+        for i in np.flatnonzero(np.isfinite(bounds) & (np.abs(bounds) >= INFINITE_BOUND))[:1]:
+            raise InputError(
+                f"cannot write {path}: {name} has {bounds[i]:g} at {i}, which a reader would take "
+                "for no bound; rescale it, or make it infinite"
+            )
+
+
+def _model(lp: LinearProgram, suffix: str) -> highspy.HighsLp:
+    model, A = highspy.HighsLp(), lp.A.tocsc()
+    model.model_name_ = "lad_lp"
+    model.num_row_, model.num_col_ = lp.shape
+    model.sense_ = highspy.ObjSense.kMaximize if lp.maximize else highspy.ObjSense.kMinimize
+    model.col_cost_, model.offset_ = lp.c.copy(), lp.offset
+    model.col_lower_, model.col_upper_ = lp.lower, lp.upper
+    model.row_lower_, model.row_upper_ = lp.row_lower, lp.row_upper
+    model.a_matrix_.start_, model.a_matrix_.index_ = A.indptr, A.indices
+    model.a_matrix_.value_ = A.data
+    model.col_names_ = safe_names(lp.column_names, suffix)
+    model.row_names_ = safe_names(lp.row_names, suffix)
+    return model

@@ -1,0 +1,179 @@
+"""Solving a linear program as a fit.
+
+An optimum comes back through the conversion alone. A ray can take a second solve: the dual side
+of an unbounded LP knows no feasible point, and a pure fit knows no ray.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from lad_lp.core.problem import Problem
+from lad_lp.core.solution import Budget, Claim, Solution, Status
+from lad_lp.core.tolerances import DRIFT, ROUNDING
+from lad_lp.lp.exact import DualForm, PrimalForm, exact_forms
+from lad_lp.lp.program import LinearProgram, LPSolution, costs, require_lp
+from lad_lp.lp.pure import PureForm
+from lad_lp.lp.statement import Statement
+from lad_lp.solving.solve import SolverChoice, _budget, solve
+
+Form = PrimalForm | DualForm | PureForm
+
+_ENLARGEMENTS = (1.0, 2.0**5, 2.0**10, 2.0**15, 2.0**20, 2.0**25)
+
+
+def solve_lp(
+    lp: LinearProgram,
+    solver: SolverChoice = "auto",
+    *,
+    pure: bool = False,
+    max_iterations: int | None = None,
+    time_limit: float | None = None,
+) -> LPSolution:
+    """Solve a linear program as a fit, and check the outcome against the program itself.
+
+    Parameters
+    ----------
+    lp : LinearProgram
+    solver, max_iterations, time_limit
+        As for `solve`. The limits cover all the fits that are solved.
+    pure : bool
+        Hand the solver only plain, unweighted LAD fits, whose constants grow as needed. It may
+        then be any `function(problem)` that returns LAD coefficients.
+
+    Returns
+    -------
+    LPSolution
+
+    Examples
+    --------
+    >>> lp = LinearProgram([3, 2], [[1, 1], [1, 3]], None, [4, 9], upper=3, maximize=True)
+    >>> solution = solve_lp(lp)
+    >>> solution.status, solution.objective, solution.x, solution.duals
+    ('optimal', 11.0, array([3., 1.]), array([2., 0.]))
+    """
+    require_lp(lp)
+    run = Run(solver, pure, _budget(max_iterations, time_limit))
+    return run.credited(run.solve(Statement(lp)))
+
+
+@dataclass
+class Run:
+    """The fits solved for one LP. They share a solver and a budget."""
+
+    solver: SolverChoice
+    pure: bool
+    budget: Budget
+    names: list[str] = field(default_factory=list)
+
+    def solve(self, statement: Statement, *, rays: bool = True) -> LPSolution:
+        if not self.pure:
+            return self._solve_exact(statement)
+        for enlarge in _ENLARGEMENTS:
+            form = PureForm(statement, enlarge)
+            solution = self._fit(form.problem)
+            outcome = self.recover(statement, form, solution)
+            if not held_back(form, solution, outcome):
+                break
+            if rays and enlarge == 1 and (proved := self.prove_ray(statement)):
+                return proved
+        return outcome
+
+    def _solve_exact(self, statement: Statement) -> LPSolution:
+        outcomes = []
+        for form in exact_forms(statement):
+            outcomes.append(self.recover(statement, form, self._fit(form.problem)))
+            if outcomes[-1].status != Status.UNCERTIFIED:
+                return outcomes[-1]
+        return outcomes[0]
+
+    def _fit(self, problem: Problem) -> Solution:
+        budget = self.budget
+        solution = solve(
+            problem,
+            self.solver,
+            max_iterations=None
+            if budget.max_iterations is None
+            else max(budget.iterations_left, 0),
+            time_limit=None if budget.time_limit is None else budget.seconds_left,
+        )
+        self.count(solution)
+        return solution
+
+    def count(self, solution: Solution) -> None:
+        self.budget.iterations += solution.iterations
+        self.names.append(solution.solver)
+
+    def credited(self, outcome: LPSolution) -> LPSolution:
+        solver = "+".join(dict.fromkeys(self.names))
+        return replace(outcome, solver=solver, iterations=self.budget.iterations)
+
+    def recover(self, statement: Statement, form: Form, solution: Solution) -> LPSolution:
+        with np.errstate(all="ignore"):
+            claim = form.restate(claim_of(solution, solution.dual))
+        tolerances = [solution.certificate.tolerance]
+        # The way back rounds too, and an outside LAD code rarely reaches the last digit.
+        if tolerances[0] < DRIFT and (solution.certificate.ok or isinstance(form, PureForm)):
+            tolerances.append(DRIFT)
+        if claim.status == Status.UNBOUNDED and claim.x is None:
+            start = self._feasible_point(statement.lp)
+            if start.status != Status.OPTIMAL:
+                return _adopted(statement, start)
+            claim = claim._replace(x=start.x)
+        outcome = statement.check(claim, solution.solver, *tolerances)
+        if shortfall := held_back(form, solution, outcome):
+            reason = f"{shortfall}; convert again with enlarge=100, or use solve_lp"
+            return replace(outcome, certificate=replace(outcome.certificate, reason=reason))
+        return outcome
+
+    def prove_ray(self, statement: Statement) -> LPSolution | None:
+        """The LP's outcome if it is infeasible or unbounded."""
+        lp = statement.lp
+        start = self._feasible_point(lp)
+        if start.status != Status.OPTIMAL:
+            return None if start.status == Status.UNCERTIFIED else _adopted(statement, start)
+        # The best direction in the unit box that no bound ever stops.
+        bounds = [
+            np.where(np.isfinite(bound), 0.0, free)
+            for bound, free in zip(
+                (lp.row_lower, lp.row_upper, lp.lower, lp.upper),
+                (-np.inf, np.inf, -1.0, 1.0),
+                strict=True,
+            )
+        ]
+        best = self.solve(Statement(LinearProgram(costs(lp), lp.A, *bounds)), rays=False)
+        claim = Claim(Status.UNBOUNDED, start.x, ray=best.x)
+        outcome = statement.check(claim, best.solver, ROUNDING, start.certificate.tolerance)
+        return outcome if outcome.certificate.ok else None
+
+    def _feasible_point(self, lp: LinearProgram) -> LPSolution:
+        """The outcome without the cost, which is never unbounded."""
+        program = LinearProgram(0 * lp.c, lp.A, lp.row_lower, lp.row_upper, lp.lower, lp.upper)
+        return self.solve(Statement(program), rays=False)
+
+
+def held_back(form: Form, solution: Solution, outcome: LPSolution) -> str:
+    """Which constant of a pure fit may be why the outcome has no proof."""
+    failed = outcome.status == Status.UNCERTIFIED
+    return form.shortfall(solution.dual) if failed and isinstance(form, PureForm) else ""
+
+
+def _adopted(statement: Statement, other: LPSolution) -> LPSolution:
+    """The outcome of an LP with the same constraints, in which no feasible point was found."""
+    claim = Claim(other.status, ray=other.ray, remark=other.certificate.reason)
+    return statement.check(claim, other.solver, other.certificate.tolerance)
+
+
+def claim_of(solution: Solution | LPSolution, dual: np.ndarray | None) -> Claim:
+    """What a solution says, to be checked again in other terms. Only a proved ray is passed on."""
+    proved = solution.certificate.ok
+    return Claim(
+        solution.status,
+        solution.feasible_point if solution.x is None else solution.x,
+        dual,
+        solution.ray if proved else None,
+        iterations=solution.iterations,
+        remark="" if proved else solution.certificate.reason,
+    )
