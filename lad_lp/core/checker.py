@@ -15,13 +15,14 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from lad_lp.core import cancellation, rays
 from lad_lp.core import tally as faults
 from lad_lp.core.inputs import frozen
 from lad_lp.core.parallel import share
 from lad_lp.core.rows import Rows
 from lad_lp.core.solution import Certificate, Claim, Solution, Status
 from lad_lp.core.tally import Tally, tally
-from lad_lp.core.tolerances import EPS, ROUNDING, Floors, drift, floors
+from lad_lp.core.tolerances import ROUNDING, UNDERFLOW, Floors, floors
 
 if TYPE_CHECKING:
     from lad_lp.core.problem import Problem
@@ -32,6 +33,7 @@ _FAULTS = {
     faults.VIOLATED: "the constraint in row {row} is broken by {amount:.3g}",
     faults.NOT_FINITE: "the residual or lambda of row {row} is not finite",
 }
+_BLURRED = "x is so large that its allowed error hides the data"
 
 
 class Inspection(NamedTuple):
@@ -80,17 +82,46 @@ def check_optimal(
     problem: Problem, x: np.ndarray, dual: np.ndarray, tolerance: float = ROUNDING
 ) -> Inspection:
     """Whether lambda proves x optimal. Both are read-only float64 vectors."""
-    residuals = np.empty(problem.shape[0])
-    starts = [span.start for span, _ in problem.pieces]
-    tallies = _tallies(problem, x, dual, residuals, tolerance, None)
-    certificate = verdict(tallies, starts, tolerance, None)
+    inspection = _inspect(problem, x, dual, tolerance, None)
     if not np.isfinite(x).all():
-        certificate = _refusal(f"x[{np.isfinite(x).argmin()}] is not finite", tolerance)
-    elif not certificate.ok:
-        floor = floors(problem.blocks, x, dual, tolerance)
-        tallies = _tallies(problem, x, dual, residuals, tolerance, floor)
-        certificate = verdict(tallies, starts, tolerance, floor)
-    return Inspection(certificate, sum(part.objective for part in tallies), frozen(residuals))
+        reason = f"x[{np.isfinite(x).argmin()}] is not finite"
+        return inspection._replace(certificate=_refusal(reason, tolerance))
+    if inspection.certificate.ok:
+        return inspection
+    return _inspect(problem, x, dual, tolerance, floors(problem.blocks, x, dual, tolerance))
+
+
+def _inspect(
+    problem: Problem, x: np.ndarray, dual: np.ndarray, tolerance: float, floor: Floors | None
+) -> Inspection:
+    r = np.empty(problem.shape[0])
+    tallies = _tallies(problem, x, dual, r, tolerance, floor)
+    sums = _total(tallies)
+    columns = faults.columns(sums, tolerance, floor)
+    certificate = _verdict(tallies, [span.start for span, _ in problem.pieces], columns, tolerance)
+    if certificate.ok:  # The rare doubts that the tallies raise, but cannot settle.
+        doubt = ""
+        if any(part.blurred for part in tallies) and cancellation.hides_data(
+            problem, x, r, tolerance
+        ):
+            doubt = _BLURRED
+        elif columns.blurred and cancellation.hides_cost(problem, dual, sums, tolerance, floor):
+            doubt = "lambda is so large that its allowed error hides the objective"
+        elif columns.faint and _underflows(problem, dual, sums):
+            doubt = "A times the slopes is too small for float64; rescale them"
+        certificate = _refusal(doubt, tolerance) if doubt else certificate
+    return Inspection(certificate, sum(part.objective for part in tallies), frozen(r))
+
+
+def _underflows(problem: Problem, dual: np.ndarray, sums: np.ndarray) -> bool:
+    """Whether a column that passed as all but 0 has a term in which lambda is a slope."""
+    faint = np.flatnonzero(sums[:, 2].sum(axis=0) < UNDERFLOW)
+    for span, rows in problem.pieces:
+        given = dual[span]
+        sloped = np.flatnonzero((given != 0) & ((given == rows.up) | (given == -rows.down)))
+        if len(sloped) and abs(rows.A[:, faint][sloped]).max() > 0:
+            return True
+    return False
 
 
 def _tallies(
@@ -112,8 +143,13 @@ def verdict(
     tallies: Sequence[Tally], starts: Sequence[int], tolerance: float, floor: Floors | None
 ) -> Certificate:
     """Judge a proof from the tallies of its blocks, which begin at these rows."""
-    sums = tallies[0].sums if len(tallies) == 1 else _total([part.sums for part in tallies])
-    column, excess = faults.worst_column(sums, tolerance, None if floor is None else floor.columns)
+    return _verdict(tallies, starts, faults.columns(_total(tallies), tolerance, floor), tolerance)
+
+
+def _verdict(
+    tallies: Sequence[Tally], starts: Sequence[int], columns: faults.Columns, tolerance: float
+) -> Certificate:
+    column, excess = columns.wrong, columns.excess
     gap = math.inf if column >= 0 else sum(part.gap for part in tallies)
     if any(part.fault for part in tallies):
         part, start = max(
@@ -124,15 +160,16 @@ def verdict(
     if column >= 0:
         return _refusal(f"column {column} of A'lambda is {excess:.3g}, not 0", tolerance)
     if any(part.blurred for part in tallies) and not any(part.sharp for part in tallies):
-        reason = "x is so large that its allowed error hides the data"
-        return Certificate(False, gap, reason, tolerance)
+        return Certificate(False, gap, _BLURRED, tolerance)
     return Certificate(True, gap, "lambda proves x optimal", tolerance)
 
 
-def _total(parts: list[np.ndarray]) -> np.ndarray:
+def _total(tallies: Sequence[Tally]) -> np.ndarray:
     """Add pairwise, so that the error does not grow with the number of blocks."""
+    if len(tallies) == 1:
+        return tallies[0].sums
     with np.errstate(all="ignore"):
-        return np.stack(parts, axis=-1).sum(axis=-1)
+        return np.stack([part.sums for part in tallies], axis=-1).sum(axis=-1)
 
 
 def objective_at(problem: Problem, x: np.ndarray) -> float:
@@ -150,42 +187,13 @@ def _evaluate(problem: Problem, x: np.ndarray, tolerance: float) -> tuple[float,
     return objective, frozen(residuals)
 
 
-def _with_and_without_noise(ray: np.ndarray, tolerance: float) -> list[np.ndarray]:
-    """A ray, and the same with its smallest entries as zeros. Either is a proof if it passes."""
-    size = np.abs(ray)
-    cuts = (0.0, tolerance, 100 * tolerance, drift(tolerance))
-    return [np.where(size > cut * size.max(), ray, 0.0) for cut in cuts]
-
-
 def check_infeasible(problem: Problem, mu: np.ndarray, tolerance: float = ROUNDING) -> Certificate:
     """Whether mu proves that the constraints conflict."""
     if not np.isfinite(mu).all():
         return _refusal("mu is not finite", tolerance)
-    reasons = []
-    for ray in _with_and_without_noise(mu, tolerance):
-        reasons.append(_fault_in_conflict(problem, ray, tolerance))
-        if not reasons[-1]:
-            return Certificate(True, 0.0, "mu proves that the constraints conflict", tolerance)
-    return _refusal(reasons[0], tolerance)
-
-
-def _fault_in_conflict(problem: Problem, mu: np.ndarray, tolerance: float) -> str:
-    unbacked = ((mu > 0) & (problem.up < np.inf)) | ((mu < 0) & (problem.down < np.inf))
-    if unbacked.any():
-        return f"mu uses row {unbacked.argmax()} on a side that is not forbidden"
-    total, size = np.zeros((2, problem.shape[1]))
-    with np.errstate(all="ignore"):
-        for span, rows in problem.pieces:
-            used = np.flatnonzero(mu[span])
-            total += mu[span][used] @ rows.A[used]
-            size += np.abs(mu[span][used]) @ abs(rows.A[used])
-        wrong = ~((np.abs(total) <= tolerance * size) & np.isfinite(size))
-        if wrong.any():
-            return f"column {wrong.argmax()} of A'mu is {total[wrong.argmax()]:.3g}, not 0"
-        terms = (problem.y * mu)[mu != 0]
-        if not terms.sum() > max(tolerance / 8, 4 * EPS) * np.abs(terms).sum():
-            return f"y.mu is {terms.sum():.3g}, which is not clearly positive"
-    return ""
+    if fault := rays.fault_in_conflict(problem, mu, tolerance):
+        return _refusal(fault, tolerance)
+    return Certificate(True, 0.0, "mu proves that the constraints conflict", tolerance)
 
 
 def check_unbounded(
@@ -194,26 +202,9 @@ def check_unbounded(
     """Whether the objective falls without end from the feasible point x along d."""
     if not (np.isfinite(x).all() and np.isfinite(d).all()):
         return _refusal("x or d is not finite", tolerance)
-    if not math.isfinite(_evaluate(problem, x, tolerance)[0]):
+    objective, r = _evaluate(problem, x, tolerance)
+    if not math.isfinite(objective) or cancellation.hides_violation(problem, x, r, tolerance):
         return _refusal("the ray starts from a point that is not feasible", tolerance)
-    reasons = []
-    for ray in _with_and_without_noise(d, tolerance):
-        reasons.append(_fault_in_descent(problem, ray, tolerance))
-        if not reasons[-1]:
-            return Certificate(True, 0.0, "the objective falls without end along d", tolerance)
-    return _refusal(reasons[0], tolerance)
-
-
-def _fault_in_descent(problem: Problem, d: np.ndarray, tolerance: float) -> str:
-    rate = error = 0.0
-    with np.errstate(all="ignore"):
-        for span, rows in problem.pieces:
-            change, slack = -(rows.A @ d), tolerance * (abs(rows.A) @ np.abs(d))
-            slope = np.where(change > 0, rows.up, -rows.down)
-            blocked = np.isinf(slope) & ~(np.abs(change) <= slack)
-            if blocked.any():
-                return f"d leaves the constraint in row {span.start + blocked.argmax()}"
-            slope[np.isinf(slope)] = 0.0
-            rate += slope @ change
-            error += np.abs(slope) @ slack
-    return "" if rate < -error / 8 else f"the slope along d is {rate:.3g}, not clearly negative"
+    if fault := rays.fault_in_descent(problem, d, tolerance):
+        return _refusal(fault, tolerance)
+    return Certificate(True, 0.0, "the objective falls without end along d", tolerance)

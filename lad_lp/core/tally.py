@@ -9,7 +9,7 @@ import numpy as np
 from lad_lp.core.compiled import kernel, part, unsigned
 from lad_lp.core.products import TILE, add_rows, dots, load_slopes, magnitude
 from lad_lp.core.rows import Rows
-from lad_lp.core.tolerances import BLUR, Floors, drift
+from lad_lp.core.tolerances import UNDERFLOW, Floors, blur, drift
 
 # What can be wrong with a row, from the least grave to the gravest.
 NO_FAULT, WRONG_SIDE, OUT_OF_BOUNDS, VIOLATED, NOT_FINITE = range(5)
@@ -38,7 +38,7 @@ def tally(
 ) -> Tally:
     """Test each row, and fill in the residuals. x and dual are read-only."""
     x_floor, dual_floor = (np.zeros(len(x)), 0.0) if floors is None else (floors.x, floors.dual)
-    limits = (tolerance, drift(tolerance), dual_floor)
+    limits = (tolerance, drift(tolerance), blur(tolerance), dual_floor)
     sums = np.zeros((2, 4, len(x)))
     return Tally(*_tally(rows.matrix, *rows[1:], x, dual, x_floor, limits, residuals, sums), sums)
 
@@ -76,11 +76,11 @@ def _tally(
     x: np.ndarray,
     dual: np.ndarray,
     x_floor: np.ndarray,
-    limits: tuple[float, float, float],
+    limits: tuple[float, float, float, float],
     residuals: np.ndarray,
     sums: np.ndarray,
 ) -> tuple[float, float, int, float, int, int, int]:
-    tolerance, drift, floor = limits
+    tolerance, drift, blur, floor = limits
     fitted, soft, hard = np.empty(TILE), np.empty(TILE), np.empty(TILE)
     up, down, play = np.empty(TILE), np.empty(TILE), np.empty(len(x))
     for j in range(len(x)):
@@ -116,8 +116,8 @@ def _tally(
             if fault > gravest or (fault == gravest and amount > worst):
                 gravest, worst, place = fault, amount, row
             if y[row] != 0 and abs(r) <= slack:
-                sharp += slack <= BLUR * abs(y[row])
-                blurred += abs(r) > BLUR * abs(y[row])
+                sharp += slack <= blur * abs(y[row])
+                blurred += abs(r) > blur * abs(y[row])
             if used != 0 and up[i] + down[i] == np.inf:
                 soft[i], hard[i], constrained = 0.0, used, True
             else:
@@ -129,22 +129,34 @@ def _tally(
     return objective, gap, gravest, worst, place, sharp, blurred
 
 
+class Columns(NamedTuple):
+    """What the sums of all blocks say of A'lambda."""
+
+    wrong: int  # A column at which it is not 0, or -1,
+    excess: float  # and its value there.
+    blurred: bool  # Whether some column passed only on account of the constraints' multipliers.
+    faint: bool  # Whether some column's terms are 0, or so small that they may have underflowed.
+
+
 @kernel
-def _worst_column(sums: np.ndarray, tolerance: float, floor: np.ndarray) -> tuple[int, float]:
-    blurred, blur, sharp = -1, 0.0, False
+def _columns(
+    sums: np.ndarray, tolerance: float, blur: float, floor: np.ndarray
+) -> tuple[int, float, bool, bool]:
+    blurred, excess, sharp, faint = -1, 0.0, False, False
     for j in range(sums.shape[2]):
         total = (sums[0, 0, j] + sums[1, 0, j]) + (sums[0, 1, j] + sums[1, 1, j])
-        soft = sums[0, 2, j]
-        slack = tolerance * (soft + sums[1, 2, j]) + floor[j]
-        if not abs(total) <= slack < np.inf:
-            return j, total
+        soft, hard = sums[0, 2, j], sums[1, 2, j]
+        if not abs(total) <= tolerance * (soft + hard) + floor[j] < np.inf:
+            return j, total, False, False
         # Constraints' multipliers that are huge and cancel must not hide the objective's own terms.
-        sharp |= soft > 0 and tolerance * sums[1, 2, j] <= BLUR * soft
-        if soft > 0 and abs(total) > BLUR * soft + tolerance * soft + floor[j]:
-            blurred, blur = j, total
-    return (-1, 0.0) if sharp else (blurred, blur)
+        sharp |= soft > 0 and tolerance * hard <= blur * soft
+        if soft > 0 and abs(total) > blur * soft + floor[j]:
+            blurred, excess = j, total
+        faint |= soft + hard < UNDERFLOW
+    return -1 if sharp else blurred, excess, blurred >= 0, faint
 
 
-def worst_column(sums: np.ndarray, tolerance: float, floor: np.ndarray | None) -> tuple[int, float]:
-    """A column at which A'lambda is not 0, and its value there; or -1."""
-    return _worst_column(sums, tolerance, np.zeros(sums.shape[2]) if floor is None else floor)
+def columns(sums: np.ndarray, tolerance: float, floor: Floors | None) -> Columns:
+    """Test each column of A'lambda."""
+    allowed = np.zeros(sums.shape[2]) if floor is None else floor.columns
+    return Columns(*_columns(sums, tolerance, blur(tolerance), allowed))

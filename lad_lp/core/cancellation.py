@@ -1,0 +1,62 @@
+"""Guards against proofs that hide behind their own size.
+
+A sum may miss by a part of its terms' sizes. So huge terms that cancel, such as a null vector times
+1e20 added to x, would excuse anything. Yet huge terms can be right, as when a blunder has to be
+fitted. The difference is whether the data call for them: an unknown is *anchored* if it appears in a
+sum whose data, or anchored terms, stand clear of that sum's allowed error.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from lad_lp.core.inputs import Matrix
+from lad_lp.core.tolerances import Floors, blur
+
+if TYPE_CHECKING:
+    from lad_lp.core.problem import Problem
+
+
+def unexplained(
+    A: Matrix, values: np.ndarray, data: np.ndarray, miss: np.ndarray, tolerance: float
+) -> bool:
+    """Whether some sum of A values and its data misses by much of its data and anchored terms."""
+    A, values, data, miss = abs(A), np.abs(values), np.abs(data), np.abs(miss)
+    anchored, share = np.zeros(len(values), dtype=bool), blur(tolerance)
+    with np.errstate(all="ignore"):
+        slack = tolerance * (A @ values)
+        while True:
+            clear = share * (data + A @ (values * anchored))
+            if not ((data > 0) & (miss > clear)).any():
+                return False
+            reached = ((clear > 0) & (slack <= clear)) @ A > 0
+            if (reached == anchored).all():
+                return True
+            anchored = reached
+
+
+def hides_data(problem: Problem, x: np.ndarray, r: np.ndarray, tolerance: float) -> bool:
+    """Whether a row that passes as fitted does so only through unanchored entries of x."""
+    A, y = problem.A, problem.y
+    with np.errstate(all="ignore"):
+        fitted = np.abs(r) <= tolerance * (np.abs(y) + abs(A) @ np.abs(x))
+    fitted &= problem.up > -problem.down
+    return unexplained(A[fitted], x, y[fitted], r[fitted], tolerance)
+
+
+def hides_violation(problem: Problem, x: np.ndarray, r: np.ndarray, tolerance: float) -> bool:
+    """Whether a constraint passes as kept only through unanchored entries of x."""
+    broken = np.where(r > 0, problem.up, problem.down) == np.inf
+    near = broken | (np.abs(r) <= blur(tolerance) * np.abs(problem.y))
+    return unexplained(problem.A[near], x, problem.y[near], (r * broken)[near], tolerance)
+
+
+def hides_cost(
+    problem: Problem, dual: np.ndarray, sums: np.ndarray, tolerance: float, floor: Floors | None
+) -> bool:
+    """Whether a column of A'lambda passes only through unanchored multipliers of constraints."""
+    hard = np.isinf(problem.up) | np.isinf(problem.down)
+    miss = np.abs(sums[:, :2].sum(axis=(0, 1))) - (0.0 if floor is None else floor.columns)
+    return unexplained(problem.A[hard].T, dual[hard], sums[0, 2], miss.clip(0), tolerance)
