@@ -7,7 +7,7 @@ slot lists its columns, with their values; a column lists its slots, even those 
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -171,7 +171,7 @@ def _subtract(active: Active, slot: int, entry: float, lu: Lu, start: int) -> bo
         values[e] -= entry * lu.values[m]
         new += e == 0
     for m in range(start, lu.counts[USED] if new else 0):
-        column = np.int64(lu.indices[m])
+        column: Any = np.int64(lu.indices[m])
         if where[column] == 0:
             fits = _append(active, slot, column, -entry * lu.values[m])
             if not (fits and _append(active, len(where) + column, slot, 0.0)):
