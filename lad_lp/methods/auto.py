@@ -4,9 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from lad_lp.core.parallel import serial_blas
 from lad_lp.core.problem import Problem
 from lad_lp.core.solution import Budget, Claim, Start, Status
+from lad_lp.methods.dense.block import Block
 
 
 def run(problem: Problem, start: Start | None, budget: Budget) -> Iterator[Claim]:
-    yield Claim(Status.UNCERTIFIED, remark="no own code takes this problem")
+    n, k = problem.shape
+    if n * k * k <= 1 << 18 and n <= 3000:  # BLAS uses no threads on these.
+        yield Block(problem.rows).solve(budget, start)
+        return
+    if k > 300 and not all(block.dense for block in problem.blocks):
+        yield Claim(Status.UNCERTIFIED, remark="no own code takes this problem")
+        return
+    with serial_blas():
+        if n <= max(3000, 12 * k):
+            yield Block(problem.rows).solve(budget, start)
+        else:
+            from lad_lp.methods.screening import memory
+
+            yield from memory.run(problem, start, budget)

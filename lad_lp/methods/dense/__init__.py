@@ -1,0 +1,1 @@
+"""Dense rows held in memory: preconditioning, a Newton start, and the factorisations."""

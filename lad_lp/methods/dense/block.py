@@ -1,0 +1,126 @@
+"""Dense rows made ready for an exchange, and the way back."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from lad_lp.core.compiled import strict_kernel
+from lad_lp.core.products import add_row_exactly
+from lad_lp.core.rows import Rows
+from lad_lp.core.solution import Budget, Claim, Start, Status
+from lad_lp.core.tolerances import ROUNDING
+from lad_lp.methods.dense import newton
+from lad_lp.methods.dense.frame import frame_of
+from lad_lp.methods.dense.inverse import Inverse, pins
+from lad_lp.methods.exchange.driver import Algebra, Exchange
+from lad_lp.methods.exchange.loop import LARGEST
+
+
+class Block:
+    """The rows that have a kink, in their frame. The others join the linear term.
+
+    Starts and claims are in terms of all the rows given.
+    """
+
+    def __init__(self, rows: Rows, linear: np.ndarray | None = None) -> None:
+        self.given = rows = rows.densified()
+        n, k = rows.A.shape
+        self.linear = np.zeros((4, k)) if linear is None else linear
+        self.kinked: np.ndarray | None = None
+        spans = rows.up + rows.down
+        if np.count_nonzero(spans) < len(spans):
+            rows, spans = rows.spread(), np.broadcast_to(spans, n)
+            self.kinked, self.linear = np.flatnonzero(spans), self.linear.copy()
+            _add_straight_rows(rows.A, rows.up, rows.down, self.linear)
+            rows, spans = rows.take(self.kinked), spans[self.kinked]
+        if len(rows.y) == 0:
+            rows, spans = Rows.of(np.zeros((1, k)), 0.0, 0.0, 0.0), np.zeros(1)
+            self.kinked = np.arange(0)
+        self.rows, self.frame = rows, frame_of(rows.A)
+        self.soft = np.count_nonzero(spans < np.inf) * len(rows.y) // len(spans)
+
+    def solve(self, budget: Budget, start: Start | None, *, near: bool = False) -> Claim:
+        """Newton steps unless the start is near, then steepest-edge exchanges."""
+        x, basis, dual = self.starting(start)
+        (k, n), algebra = self.frame.Q.shape, Inverse(self.frame)
+        if not near and k and self.soft >= max(5 * k + 100, n // 2):
+            if basis[0] >= 0:  # An optimal basis should cost no exchange.
+                claim = self.exchange(algebra, Budget(0, None, budget.iterations), x, basis, dual)
+                if claim.status != Status.LIMIT:
+                    return claim
+            final = max(3 * k + 20, math.isqrt(n * k))
+            x = x + self.approach(x, 2 * n // 5, final, cold=start is None)
+            basis, dual = pins(k), None
+        return self.exchange(algebra, budget, x, basis, dual)
+
+    def loss_at(self, x: np.ndarray) -> newton.Smoothed:
+        return newton.smoothed(self.rows.y - self.rows.A.dot(x), self.rows.up, self.rows.down)
+
+    def approach(self, x: np.ndarray, first: int, final: int, *, cold: bool) -> np.ndarray:
+        """Newton's change in x."""
+        with np.errstate(all="ignore"):
+            loss = self.loss_at(x)
+            return newton.approach(self.frame, loss, self.linear[0], first, final, cold=cold)
+
+    def starting(self, start: Start | None) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+        """The point, basis and lambda to begin with. A basis that does not fit is all pins."""
+        k = len(self.frame.Q)
+        if start is None:
+            return np.zeros(self.rows.A.shape[1]), pins(k), None
+        x, basis, dual = start
+        if self.kinked is not None:
+            dual = None if dual is None or len(self.kinked) == 0 else dual[self.kinked]
+            if basis is not None:
+                basis = np.searchsorted(self.kinked, basis[np.isin(basis, self.kinked)])
+        basis = pins(k) if basis is None or len(basis) != k else basis.astype(np.int64)
+        return self.frame.without_aliased(x), basis, dual
+
+    def exchange(
+        self,
+        algebra: Algebra,
+        budget: Budget,
+        x: np.ndarray,
+        basis: np.ndarray,
+        dual: np.ndarray | None = None,
+        rule: int = LARGEST,
+    ) -> Claim:
+        """Exchange to the end, from what `starting` gave."""
+        claim = Exchange(self.rows, algebra, budget, x, basis, dual, self.linear, rule).run()
+        if claim.status == Status.OPTIMAL and self.frame.null is not None:
+            claim = self._along_null_space(claim, self.frame.null)
+        if self.kinked is None:
+            return claim
+        kinked, n = self.kinked, len(self.given.y)
+        if claim.status == Status.INFEASIBLE:
+            return claim._replace(ray=scattered(claim.ray, kinked, np.zeros(n)))
+        if claim.basis is None:
+            return claim
+        dual = scattered(claim.dual, kinked, np.array(self.given.spread().up))
+        return claim._replace(dual=dual, basis=kinked[claim.basis])
+
+    def _along_null_space(self, claim: Claim, null: np.ndarray) -> Claim:
+        """No kink stops a move along the null space, so the linear term must not favour one."""
+        rates = (self.linear[0] + self.linear[1]) @ null
+        if rates.any():
+            sizes = self.linear[2] + np.abs(claim.dual) @ np.abs(self.rows.A)
+            clarity = np.abs(rates) - ROUNDING / 4 * (sizes @ np.abs(null))
+            if clarity[j := clarity.argmax()] > 0:
+                ray = np.sign(rates[j]) * null[:, j]
+                return Claim(Status.UNBOUNDED, claim.x, ray=ray, iterations=claim.iterations)
+        return claim._replace(aliased=self.frame.aliased)
+
+
+def scattered(values: np.ndarray | None, index: np.ndarray, out: np.ndarray) -> np.ndarray:
+    """`out`, with these values at these places."""
+    assert values is not None
+    out[index] = values[: len(index)]
+    return out
+
+
+@strict_kernel
+def _add_straight_rows(A: np.ndarray, up: np.ndarray, down: np.ndarray, sums: np.ndarray) -> None:
+    for i in range(len(up)):
+        if up[i] != 0 and up[i] == -down[i]:
+            add_row_exactly(A, i, up[i], sums)

@@ -1,0 +1,186 @@
+"""Coordinates in which the columns are about orthonormal, and the rank.
+
+Columns are taken in order (Cholesky QR), so of a dependent set the last is the aliased one. Where
+that loses digits, it is repeated on the transformed columns, computed in twice the precision. So
+a column is dependent only if it is within its own rounding error of the span of the others.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from lad_lp.core.compiled import kernel, part, strict_kernel
+from lad_lp.core.products import add_product
+from lad_lp.core.tolerances import EPS
+
+_SUSPECT = 1e-5  # Of a column's norm: a remainder that the Gram matrix does not give accurately.
+_DEPENDENT = 8 * EPS
+
+
+class Frame(NamedTuple):
+    """x = transform z, and Q = (A transform)'."""
+
+    Q: np.ndarray
+    transform: np.ndarray
+    norms: np.ndarray  # Of the rows of A transform.
+    aliased: tuple[int, ...] = ()
+    null: np.ndarray | None = None  # For each aliased column j, a column with A d = 0 and d_j = 1.
+    fair: bool = True  # Whether the user's own coordinates would have served.
+
+    def without_aliased(self, x: np.ndarray) -> np.ndarray:
+        """The point with the same fit and no part in an aliased column."""
+        return x if self.null is None else x - self.null @ x[list(self.aliased)]
+
+
+def frame_of(A: np.ndarray) -> Frame:
+    """The frame of a read-only dense matrix."""
+    k = A.shape[1]
+    inverse, remainders = np.empty((k, k)), np.empty(k)
+    with np.errstate(all="ignore"):
+        gram = A.T.dot(A)
+        if _evenly_scaled(A, gram) and orthonormalise(gram, inverse, remainders) < 1 / _SUSPECT:
+            Q = inverse.dot(A.T)
+            return Frame(Q, inverse.T, row_norms(Q))
+        return _careful_frame(A)
+
+
+@kernel
+def row_norms(Q: np.ndarray) -> np.ndarray:
+    """The norms of the columns of Q, and 1 for one of zeros."""
+    norms = np.zeros(Q.shape[1])
+    for j in range(Q.shape[0]):
+        for i in range(Q.shape[1]):
+            norms[i] += Q[j, i] * Q[j, i]
+    for i in range(Q.shape[1]):
+        norms[i] = math.sqrt(norms[i]) if norms[i] > 0 else 1.0
+    return norms
+
+
+@kernel
+def _evenly_scaled(A: np.ndarray, gram: np.ndarray) -> bool:
+    """Whether each column's norm is in range, and not the work of a few wild entries."""
+    n, k = A.shape
+    for j in range(k):
+        small, votes = 1e-10 * gram[j, j] / n, 0
+        for i in range(0, n, n // 32 + 1):
+            votes += (A[i, j] != 0) * (1 if A[i, j] * A[i, j] > small else -3)
+        if votes < 0 or not 1e-200 < gram[j, j] < 1e200:
+            return False
+    return True
+
+
+@part
+def _dot(a: np.ndarray, b: np.ndarray, count: int) -> float:
+    total = 0.0
+    for j in range(count):
+        total += a[j] * b[j]
+    return total
+
+
+@kernel
+def orthonormalise(gram: np.ndarray, inverse: np.ndarray, remainders: np.ndarray) -> float:
+    """The inverse of the Cholesky factor L of a Gram matrix, and the diagonal of L.
+
+    A column with a suspect remainder has the earlier ones taken out, but is neither normalised nor
+    used for later ones. Returns the largest factor by which terms cancel, or inf if any is suspect.
+    """
+    k = len(gram)
+    factor, reciprocal, norms = np.zeros((k, k)), np.zeros(k), np.zeros(k)
+    worst = 0.0
+    for j in range(k):
+        row, out = factor[j], inverse[j]
+        for i in range(k):
+            out[i] = 0.0
+        for i in range(j):
+            row[i] = multiple = (gram[j, i] - _dot(row, factor[i], i)) * reciprocal[i]
+            earlier = inverse[i]
+            for m in range(i + 1):
+                out[m] -= multiple * earlier[m]
+        out[j], norms[j] = 1.0, math.sqrt(gram[j, j])
+        remainders[j] = math.sqrt(max(gram[j, j] - _dot(row, row, j), 0.0))
+        terms = 0.0
+        for i in range(j + 1):
+            terms += abs(out[i]) * norms[i]
+        if remainders[j] > 0.1 * _SUSPECT * terms:
+            reciprocal[j] = 1 / remainders[j]
+            worst = max(worst, terms * reciprocal[j])
+            for i in range(j + 1):
+                out[i] *= reciprocal[j]
+        else:
+            worst = np.inf
+    return worst
+
+
+def _careful_frame(A: np.ndarray) -> Frame:
+    row, column = _equilibrate(A)
+    columns = np.ascontiguousarray((A * column * row[:, None]).T)
+    k = len(columns)
+    sizes = np.linalg.norm(columns, axis=1)
+    live = np.flatnonzero(sizes)
+    null = {int(j): np.eye(1, k, j)[0] for j in np.flatnonzero(sizes == 0)}
+    combinations, Q, repeats = np.eye(k)[live], columns[live], 0
+    while len(live) and repeats < 12:
+        inverse, remainders = np.empty((len(live), len(live))), np.empty(len(live))
+        gram = Q @ Q.T
+        worst = orthonormalise(gram, inverse, remainders)
+        # Only a column that is down to its rounding error has a remainder that can be trusted.
+        terms = np.abs(combinations) * sizes
+        noise = np.sqrt(gram.diagonal()) <= 4 * _DEPENDENT * terms.sum(axis=1)
+        own = terms[np.arange(len(live)), live]
+        exact = noise & (remainders <= _DEPENDENT * own)
+        blurred = noise & (remainders <= 0.5 * _DEPENDENT * terms.max(axis=1))
+        if exact.any():
+            null |= {int(j): d / d[j] for j, d in zip(live[exact], combinations[exact], strict=True)}
+            live, combinations, Q = live[~exact], combinations[~exact], Q[~exact]
+        elif blurred.any():  # The relation holds only to the rounding error of a larger column.
+            d, j = combinations[blurred.argmax()], int(terms[blurred.argmax()].argmax())
+            null = {i: other - other[j] / d[j] * d for i, other in null.items()} | {j: d / d[j]}
+            live = live[live != j]
+            combinations, Q, repeats = np.eye(k)[live], columns[live], 0
+        else:
+            combinations, repeats = inverse @ combinations, repeats + 1
+            Q = _combined(combinations, columns, sizes)
+            if worst < 1 / _SUSPECT:
+                break
+    norms, aliased = row_norms(Q) / row, sorted(null)
+    directions = None
+    if aliased:
+        directions = np.column_stack([_cleaned(null[j], sizes) * column / column[j] for j in aliased])
+    return Frame(Q / row, (combinations * column).T, norms, tuple(aliased), directions, fair=False)
+
+
+def _cleaned(d: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    terms = np.abs(d) * sizes
+    return np.where((terms < _DEPENDENT * terms.max()) & (d != 1), 0.0, d)
+
+
+def _equilibrate(A: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Powers of two that bring each column's typical entry, and each row's largest, to about 1."""
+    present, row = A != 0, np.zeros(len(A))
+    powers = np.where(present, np.frexp(A)[1], 0).astype(float)
+    for _ in range(3):
+        column = -(powers.sum(axis=0) + row @ present) / present.sum(axis=0).clip(1)
+        row = -(powers.sum(axis=1) + present @ column) / present.sum(axis=1).clip(1)
+    row = -np.max(powers + column, axis=1, where=present, initial=-1e4) * present.any(axis=1)
+    return np.exp2(row.round().clip(-1000, 1000)), np.exp2(column.round().clip(-1000, 1000))
+
+
+def _combined(combinations: np.ndarray, columns: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """combinations @ columns, accurate even where its terms cancel."""
+    Q = combinations @ columns
+    for j in np.flatnonzero(np.abs(combinations) @ sizes > 1e3 * np.linalg.norm(Q, axis=1)):
+        _combine_exactly(combinations[j], columns, Q[j])
+    return Q
+
+
+@strict_kernel
+def _combine_exactly(d: np.ndarray, columns: np.ndarray, out: np.ndarray) -> None:
+    high, low = np.zeros(len(out)), np.zeros(len(out))
+    for j in range(len(d)):
+        for i in range(len(out) if d[j] != 0 else 0):
+            high[i], low[i] = add_product(high[i], low[i], d[j], columns[j, i])
+    for i in range(len(out)):
+        out[i] = high[i] + low[i]

@@ -1,0 +1,133 @@
+"""A vertex recomputed from the user's own numbers, in twice the working precision.
+
+The loop updates its state in whatever coordinates its engine likes. These kernels remove the
+error of both, so that the signs on which optimality rests are right however ill-conditioned the
+data are.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from lad_lp.core.compiled import strict_kernel
+from lad_lp.core.products import add_exactly, add_row_exactly, exact_residual, magnitude
+from lad_lp.core.tolerances import EPS, ROUNDING
+from lad_lp.methods.exchange.loop import Vertex
+
+TIE = ROUNDING * 3 / 8  # Of a row's terms: a residual this small may have either sign.
+
+_SETTLED = 1e-11  # Of an entry: a correction after which the next would be far below rounding.
+_CANCELLED = 1e-9  # Of its correction: an entry that is on its way to zero.
+
+
+def refine(value: np.ndarray, correction: Callable[[], np.ndarray]) -> bool:
+    """Iterative refinement of value[0] + value[1]. Entries that are only noise become 0."""
+    before = np.inf
+    for step in range(30):
+        change = correction()
+        size = _correct(value, change)
+        if size == 0:
+            return True
+        if not size < (np.inf if step < 2 else 0.1 * before):
+            break
+        before = size
+    if not size < np.inf:
+        return False
+    value[:, np.abs(value[0]) <= 1e3 * np.abs(change)] = 0.0
+    return bool(size <= 1e-9 * np.abs(value[0]).max() or size < 1e-250)
+
+
+@strict_kernel
+def _correct(value: np.ndarray, change: np.ndarray) -> float:
+    """Add the change. Returns its size among the entries that have not settled."""
+    size = 0.0
+    for j in range(len(change)):
+        high, low = add_exactly(value[0, j], value[1, j], change[j])
+        high, low = add_exactly(high, 0.0, low)
+        if abs(high) < _CANCELLED * abs(change[j]):
+            high = low = 0.0
+        value[0, j], value[1, j] = high, low
+        if not abs(change[j]) <= _SETTLED * abs(high):
+            size += abs(change[j])
+    return size
+
+
+@strict_kernel
+def row_defects(
+    A: Any, y: np.ndarray, shift: np.ndarray, basis: np.ndarray, x: np.ndarray, out: np.ndarray
+) -> np.ndarray:
+    """y + shift - A x in each slot."""
+    for p in range(len(basis)):
+        row = basis[p]
+        out[p] = 0.0 if row < 0 else exact_residual(A, row, y[row], x[0], x[1]) + shift[row]
+    return out
+
+
+@strict_kernel
+def column_defects(
+    A: Any, sums: np.ndarray, vertex: Vertex, value: np.ndarray, out: np.ndarray
+) -> np.ndarray:
+    """-A'lambda, where `sums` holds all but the basis. Also sets the slots' leeways.
+
+    A violation is overlooked if removing it would leave A'lambda within rounding error of 0.
+    """
+    basis, k = vertex.basis, len(out)
+    total = np.empty((3, k))
+    for j in range(k):
+        total[0, j], total[1, j], total[2, j] = sums[0, j], sums[1, j], sums[2, j]
+    for p in range(len(basis)):
+        for half in range(2 if basis[p] >= 0 else 0):
+            add_row_exactly(A, basis[p], value[half, p], total)
+    for j in range(k):
+        out[j] = -(total[0, j] + total[1, j])
+        total[2, j] = 1 / max(total[2, j], 1e-300)
+    for p in range(len(basis)):
+        row = basis[p]
+        if row >= 0:
+            slopes = vertex.upper[row] - vertex.lower[row]
+            vertex.leeway[p] = min(8 * EPS / magnitude(A, row, total[2]), 1e-10 * slopes)
+    return out
+
+
+@strict_kernel
+def settle(
+    A: Any,
+    y: np.ndarray,
+    shift: np.ndarray,
+    forbidden: np.ndarray,
+    x: np.ndarray,
+    vertex: Vertex,
+    tie: float,
+    sums: np.ndarray,
+) -> tuple[int, float]:
+    """Set the residuals and lambda off the basis, and add their part of A'lambda to `sums`.
+
+    `forbidden` has bit 1 where r > 0 is, and bit 2 where r < 0 is. Returns the number of rows that
+    are on such a side, and the sum of |lambda_i| norms_i.
+    """
+    basis, _, _, r, dual, lower, upper, norms = vertex
+    high, low = x[0], x[1]
+    for p in range(len(basis)):
+        if basis[p] >= 0:
+            dual[basis[p]] = np.nan
+    violated, force = 0, 0.0
+    for i in range(len(r)):
+        if dual[i] != dual[i]:
+            r[i] = dual[i] = 0.0
+            continue
+        r[i] = exact_residual(A, i, y[i], high, low) + shift[i]
+        value = min(max(dual[i], lower[i]), upper[i])
+        slope = upper[i] if r[i] > 0 else lower[i]
+        if value != slope or forbidden[i]:
+            limit = (TIE if forbidden[i] else tie) * (abs(y[i]) + magnitude(A, i, high))
+            if abs(r[i]) > limit:
+                violated += (forbidden[i] & (1 if r[i] > 0 else 2)) != 0
+                value = slope if abs(slope) < np.inf else value
+        dual[i] = value
+        if value != 0:
+            add_row_exactly(A, i, value, sums)
+            force += abs(value) * norms[i]
+    return violated, force
