@@ -133,7 +133,9 @@ def _careful_frame(A: np.ndarray) -> Frame:
         exact = noise & (remainders <= _DEPENDENT * own)
         blurred = noise & (remainders <= 0.5 * _DEPENDENT * terms.max(axis=1))
         if exact.any():
-            null |= {int(j): d / d[j] for j, d in zip(live[exact], combinations[exact], strict=True)}
+            null |= {
+                int(j): d / d[j] for j, d in zip(live[exact], combinations[exact], strict=True)
+            }
             live, combinations, Q = live[~exact], combinations[~exact], Q[~exact]
         elif blurred.any():  # The relation holds only to the rounding error of a larger column.
             d, j = combinations[blurred.argmax()], int(terms[blurred.argmax()].argmax())
@@ -148,7 +150,9 @@ def _careful_frame(A: np.ndarray) -> Frame:
     norms, aliased = row_norms(Q) / row, sorted(null)
     directions = None
     if aliased:
-        directions = np.column_stack([_cleaned(null[j], sizes) * column / column[j] for j in aliased])
+        directions = np.column_stack(
+            [_cleaned(null[j], sizes) * column / column[j] for j in aliased]
+        )
     return Frame(Q / row, (combinations * column).T, norms, tuple(aliased), directions, fair=False)
 
 

@@ -194,7 +194,9 @@ def _search(loss: Smoothed, v: np.ndarray, pull: float, descent: float) -> float
     for trial in range(40 if descent > 0 else 0):
         rate = pull
         for i in range(len(r)):
-            rate += v[i] * min(max(centre[i] + stiffness[i] * (r[i] - t * v[i]), lower[i]), upper[i])
+            rate += v[i] * min(
+                max(centre[i] + stiffness[i] * (r[i] - t * v[i]), lower[i]), upper[i]
+            )
         if abs(rate) <= 0.1 * descent:
             return t
         if rate > 0:

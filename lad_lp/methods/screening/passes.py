@@ -112,7 +112,9 @@ def screen(
     sums, index = np.zeros((4, len(x))), np.empty(n + 1, np.int64)
     dual = np.empty(n) if piece.dual is None else piece.dual
     width, reach = (np.inf, _ONE) if piece.whole else (width, piece.leverage(gauge))
-    index = index[: _screen(rows.matrix, *rows[1:], x, width, reach, constraints, dual, index, sums)]
+    index = index[
+        : _screen(rows.matrix, *rows[1:], x, width, reach, constraints, dual, index, sums)
+    ]
     return piece.picked(index, reach[index] if len(reach) > 1 else 1.0 - piece.whole), sums
 
 
