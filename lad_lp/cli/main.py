@@ -8,6 +8,9 @@ from __future__ import annotations
 
 import argparse
 import importlib
+import io
+import os
+import re
 import sys
 from collections.abc import Sequence
 from importlib.metadata import version
@@ -40,12 +43,46 @@ def build_parser(loaded: Sequence[str] = tuple(COMMANDS)) -> argparse.ArgumentPa
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    argv = sys.argv[1:] if argv is None else list(argv)
-    arguments = build_parser(argv[:1]).parse_args(argv)
+    """Run a command, and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # A terminal may lack a name's letters.
     try:
-        return int(arguments.run(arguments))
-    except (LadError, OSError) as error:
-        print(f"lad-lp: {error}", file=sys.stderr)
-        return 2
+        argv = _regrouped(sys.argv[1:] if argv is None else argv)
+        status = _run(build_parser(argv[:1]).parse_args(argv))
+        sys.stdout.flush()
     except KeyboardInterrupt:
         return 130
+    except BrokenPipeError:  # The reader has gone, as `head` does. Python flushes again at exit.
+        with open(os.devnull, "w") as nowhere:
+            os.dup2(nowhere.fileno(), sys.stdout.fileno())
+        return 141
+    except (LadError, OSError, MemoryError) as error:
+        from lad_lp.cli.output import print_note
+
+        print_note("there is not enough memory" if isinstance(error, MemoryError) else error)
+        return 2
+    return status
+
+
+def _run(arguments: argparse.Namespace) -> int:
+    from lad_lp.cli.waiting import explaining_compilation  # Numba is too slow for --version.
+
+    with explaining_compilation():
+        return int(arguments.run(arguments))
+
+
+def _regrouped(argv: Sequence[str]) -> list[str]:
+    """Join values to their option where argparse would misread them.
+
+    A list of levels would swallow the file's name, and "-x<=1" would pass for an option.
+    """
+    words: list[str] = []
+    for word in argv:
+        last = words[-1] if words else ""
+        if last in ("--tau", "--subject-to", "--missing") and not re.match(r"--[a-z]", word):
+            words[-1] += f"={word}"
+        elif last.startswith("--tau=") and re.fullmatch(r"[\d.,]+([eE]-\d+)?", word):
+            words[-1] = f"{last.rstrip(',')},{word}"
+        else:
+            words.append(word)
+    return words

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+import sys
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,12 @@ from lad_lp.core.solution import Certificate
 def print_json(result: dict[str, Any]) -> None:
     """Print strict JSON, in which NaN and inf are null."""
     print(json.dumps(_plain(result), indent=2, allow_nan=False))
+
+
+def print_note(note: object) -> None:
+    """Print a remark or an error on standard error."""
+    lines = map(printable, str(note).split("\n"))
+    print("lad-lp:", "\n".join(lines), file=sys.stderr, flush=True)
 
 
 def _plain(value: Any) -> Any:

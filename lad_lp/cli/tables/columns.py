@@ -20,13 +20,13 @@ _TRUTH = {"true": 1.0, "false": 0.0}
 
 
 def interpret(name: str, place: int, kind: Kind, grid: Grid, request: Request) -> pd.Series:
-    """The column as float64 (whose powers cannot wrap round, as integers' do), or as labels."""
+    """The column at this place in the grid, as numbers or as labels."""
     column = grid.body[place]
     if isinstance(column.dtype, pd.CategoricalDtype) and kind is not Kind.NUMBERS:
         return column  # The file declares it, with the order of its levels.
     if column.dtype.kind in "iuf" and kind in (Kind.ANY, Kind.NUMBERS):
         marks = [cells.readings(mark)[0] for mark in request.missing]
-        values = column.astype(float)
+        values = column if column.dtype == np.int64 else column.astype(float)
         values = values.mask(values.isin(marks)) if marks else values
         if np.isfinite(values).any() and not np.isinf(values).any():
             return values

@@ -134,7 +134,9 @@ def without_foot(grid: Grid, numeric: Collection[int]) -> Grid:
 
 def ends_in_total(frame: pd.DataFrame) -> bool:
     """Whether, in two or more columns and in every one of numbers, the last is the others' sum."""
-    columns = [column.to_numpy() for _, column in frame.items() if column.dtype == float]
+    columns = [
+        column.to_numpy(float) for _, column in frame.items() if column.dtype in (float, int)
+    ]
     with np.errstate(all="ignore"):
         return (len(frame) > 4 and len(columns) > 1) and all(
             abs(np.nansum(values[:-1]) - values[-1]) < 1e-6 * abs(values[-1]) for values in columns

@@ -39,6 +39,7 @@ def _candidates(header: Sequence[str], names: Collection[str]) -> dict[str, list
 def chosen(header: Sequence[str], request: Request) -> dict[str, tuple[int, Kind]]:
     """The place and kind of each column to interpret, in the file's order."""
     found = _candidates(header, request.columns)
+    found = {name: at for name, at in found.items() if at or name not in request.optional}
     if request.others:
         taken = {place for places in found.values() for place in places}
         for place, title in enumerate(header):

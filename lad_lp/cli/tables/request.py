@@ -27,6 +27,7 @@ class Request:
     """
 
     columns: Mapping[str, Kind] = field(default_factory=dict)
+    optional: frozenset[str] = frozenset()  # Those of the columns that need not exist.
     others: bool = True  # Interpret every other named column too.
     verbatim: bool = False  # Keep the other columns as they were written, to write them out again.
     encoding: str | None = None
