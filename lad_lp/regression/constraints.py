@@ -80,7 +80,7 @@ def parse_constraints(texts: str | Iterable[str] | None, names: Sequence[str]) -
 
 
 class _Columns:
-    """Finds a coefficient by its name, or by any spelling that differs in spaces and quotes."""
+    """Finds a coefficient by its name, or by any spelling that differs in quotes and padding."""
 
     def __init__(self, names: Sequence[str]) -> None:
         self.exact = {name: j for j, name in enumerate(names)}
@@ -90,7 +90,8 @@ class _Columns:
 
     @staticmethod
     def key(name: str) -> str:
-        return re.sub(r"[\s`]", "", name).replace('"', "'")
+        spaced = " ".join(name.replace("`", "").replace('"', "'").split())
+        return re.sub(r"(?<!\w) | (?!\w)", "", spaced)
 
     def find(self, name: str) -> int | None:
         for spelling in (name, name.removeprefix("`").removesuffix("`")):

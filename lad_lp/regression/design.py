@@ -208,12 +208,12 @@ def _plan(terms: list[Term], values: dict[str, Values], n: int) -> ModelSpec:
 
 def _require_known(values: Values, spec: ModelSpec, scope: Scope, lost: np.ndarray) -> None:
     """formulaic would take a category that it has not seen for the baseline."""
-    levels = spec.encoder_state.get(values.label, (None, {}))[1].get("categories")
-    if (levels is None) != (values.categories is None):
-        was, now = ("numbers", "text") if levels is None else ("categories", "numbers")
+    kind, state = spec.encoder_state.get(values.label, (None, {}))
+    if kind is not None and (kind is Factor.Kind.NUMERICAL) != (values.categories is None):
+        was, now = ("categories", "numbers") if values.categories is None else ("numbers", "text")
         raise InputError(f"{values.label} held {was} in the fit, but now holds {now}; convert it")
-    if values.categories is not None:
-        unseen = ~(values.categories.isin(levels).to_numpy() | lost)
+    if values.categories is not None and "categories" in state:
+        unseen = ~(values.categories.isin(state["categories"]).to_numpy() | lost)
         if unseen.any():
             i = int(unseen.argmax())
             raise InputError(

@@ -89,7 +89,9 @@ class Scope:
             with np.errstate(all="ignore"):
                 return stateful_eval(factor.expr, names, None, self.state, None)
         except NameError as error:
-            problem = unknown("column", error.name or "", self.table.names)
+            called = f"{error.name}(" in factor.expr
+            kind, known = ("function", TRANSFORMS) if called else ("column", self.table.names)
+            problem = unknown(kind, error.name or "", known)
             raise InputError(
                 f"in {self.formula.label(factor)}, {problem}; "
                 "pass a function or value of your own in context="

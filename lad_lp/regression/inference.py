@@ -21,11 +21,12 @@ from lad_lp.regression.table import Table, unknown
 
 _SANDWICHES = {"iid": sandwich.iid, "nid": sandwich.nid, "ker": sandwich.ker}
 METHODS = (*_SANDWICHES, "bootstrap", "force")
+_OPTIONS = ("cluster", "draws", "seed", "progress")
 
 
 @dataclass(frozen=True, eq=False)
 class Method:
-    """A method's name and its options, checked."""
+    """A method's name and its options."""
 
     name: str
     cluster: Any = None
@@ -33,13 +34,18 @@ class Method:
     seed: int = 0
     progress: Progress = None
 
-    def __post_init__(self) -> None:
-        if self.name not in METHODS:
-            raise unknown("method", str(self.name), METHODS)
-        if self.cluster is not None and self.name != "bootstrap":
-            raise InputError(f"the method {self.name!r} takes no cluster; use 'bootstrap'")
-        as_count(self.draws, "draws", 10)
-        as_count(self.seed, "seed")
+    @classmethod
+    def of(cls, name: Any, options: dict[str, Any]) -> Method:
+        if not isinstance(name, str) or name not in METHODS:
+            raise unknown("method", str(name), METHODS)
+        for option in options.keys() - _OPTIONS:
+            raise unknown("option", option, _OPTIONS)
+        method = cls(name, **options)
+        if method.cluster is not None and name != "bootstrap":
+            raise InputError(f"the method {name!r} takes no cluster; use 'bootstrap'")
+        as_count(method.draws, "draws", 10)
+        as_count(method.seed, "seed")
+        return method
 
     def __str__(self) -> str:
         if self.name != "bootstrap":

@@ -178,12 +178,12 @@ def _bands(
 def _fan(panel: Axes, axis: _Axis, results: Sequence[Regression]) -> None:
     design, rows = results[0]._design, axis.groups["fit"]
     colours = require("matplotlib", "plot").colormaps["viridis"]
-    _points(panel, axis.x, design.y)
+    _points(panel, axis.x, design.y, "0.2")
     for i, result in reversed(list(enumerate(results))):
         named = len(results) <= 5 or i in (0, len(results) // 2, len(results) - 1)
         style = {"color": colours(0.9 * result.tau), "lw": 1.5 if named else 0.5}
         label = f"tau = {result.tau:g}" if named else None
-        panel.plot(axis.x[rows], (design.X @ result._coef)[rows], label=label, **style)
+        panel.plot(axis.x[rows], (design.X @ result._coef)[rows], label=label, zorder=0, **style)
     _label(panel, axis.name, _response(design), "Fits")
     _legend(panel)
 

@@ -125,20 +125,20 @@ class Regression:
         >>> from lad_lp import regress
         >>> data = {"y": [2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31]}
         >>> regress("y ~ 1", data).std_errors("ker").round(1).to_dict()
-        {'Intercept': 12.6}
+        {'Intercept': 12.3}
         """
-        chosen = Method(method, **options)
+        chosen = Method.of(method, options)
         return self._by_name(self._unaliased().std_errors(chosen), "std_error")
 
     def conf_int(self, alpha: float = 0.05, method: str = "nid", **options: Any) -> pd.DataFrame:
         """Intervals of level 1 - alpha, as `lower` and `upper`. See `std_errors` for the rest."""
-        chosen = Method(method, **options)
+        chosen = Method.of(method, options)
         ends = self._unaliased().intervals(chosen, alpha)
         return pd.DataFrame(ends.T, self._design.names, ["lower", "upper"], copy=True)
 
     def summary(self, method: str | None = "nid", *, alpha: float = 0.05, **options: Any) -> str:
         """The fit, its proof and its coefficients as text. With no method, no standard errors."""
-        return summarise(self, None if method is None else Method(method, **options), alpha)
+        return summarise(self, None if method is None else Method.of(method, options), alpha)
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
         """Draw the data with the fit, and the residuals: into a file, or else with pyplot."""
@@ -253,7 +253,7 @@ class Regressions:
         **options: Any,
     ) -> Figure:
         """Draw coefficients against tau, with bands: those in `names`, or else the first 12."""
-        chosen = None if method is None else Method(method, **options)
+        chosen = None if method is None else Method.of(method, options)
         return plots.plot_levels(self._fits, path, names, chosen, alpha)
 
     def _by_tau(self, parts: list[Any]) -> pd.DataFrame:

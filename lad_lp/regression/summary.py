@@ -13,6 +13,7 @@ from lad_lp.core.inputs import as_tau
 from lad_lp.regression.inference import Method
 from lad_lp.regression.sample import InferenceError
 from lad_lp.solving.solution_set import solution_set
+from lad_lp.solving.solvers import SOLVERS
 
 if TYPE_CHECKING:
     from lad_lp.regression.results import Regression
@@ -45,7 +46,8 @@ def summarise(result: Regression, method: Method | None, alpha: float) -> Text:
     table, remark = _coefficients(result, method, as_tau(alpha, "alpha"))
     fit, design = result.fit, result._design
     weighted = "" if design.weights is None else "weighted "
-    r2 = result.pseudo_r2
+    r2, solver = result.pseudo_r2, SOLVERS.get(fit.solution.solver)
+    own = solver is not None and not solver.oracle
     facts = {
         "Rows": _rows(result),
         "Objective": f"{fit.objective:.10g} ({weighted}{_LOSSES[result.loss][1]})",
@@ -53,7 +55,7 @@ def summarise(result: Regression, method: Method | None, alpha: float) -> Text:
         "Status": f"{fit.status}, by the solver {fit.solution.solver}",
         "Certificate": str(fit.certificate),
         "Unique": _uniqueness(result),
-        "Aliased columns": _listed(result.aliased),
+        "Aliased columns": _listed(result.aliased) if own else "not sought by this solver",
         "Binding constraints": _listed(result.binding) if result._constraints.texts else "",
         "Equalities": _listed(result._constraints.texts[result._constraints.inequalities :], ""),
         "Standard errors": remark,

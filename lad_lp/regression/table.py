@@ -60,11 +60,12 @@ class Table:
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
     """The error for a name that is not among these, with the nearest that is."""
+    known = list(known)
     folded = {item.casefold(): item for item in known}
     close = difflib.get_close_matches(name.casefold()[:100], folded, 1)
-    listed = ", ".join(repr(item) for item in list(folded.values())[:12])
+    listed = ", ".join(repr(item) for item in known[:12])
     cure = f"did you mean {folded[close[0]]!r}? Choose" if close else "choose"
-    more = ", ..." * (len(folded) > 12)
+    more = ", ..." * (len(known) > 12)
     return InputError(f"there is no {kind} {name[:100]!r}; {cure} from {listed}{more}")
 
 
@@ -90,7 +91,7 @@ def _as_frame(data: Any) -> Any:
 
 def _from_polars(column: Any) -> pd.Series:
     values = pd.Series(column.to_numpy())
-    if hasattr(column.dtype, "categories") and type(column.dtype).__name__ == "Enum":
+    if type(column.dtype).__name__ == "Enum":
         return values.astype(pd.CategoricalDtype(column.dtype.categories.to_list()))
     return values.astype("Int64") if column.dtype.is_integer() and column.null_count() else values
 
@@ -99,7 +100,7 @@ def _typed(column: pd.Series) -> pd.Series:
     """Numbers that are stored as objects become numbers, and a mixture becomes text."""
     if column.dtype.kind == "f":
         return column.astype(float)
-    if isinstance(column.dtype, pd.CategoricalDtype) or column.dtype.kind != "O":
+    if isinstance(column.dtype, pd.CategoricalDtype) or column.dtype.kind not in "OUS":
         return column
     held = pd.api.types.infer_dtype(column, skipna=True)
     if held in _NUMBERS or column.isna().all():

@@ -15,17 +15,29 @@ from lad_lp.core.errors import InputError
 from lad_lp.regression.room import require_room
 
 
-def _guarded(basis: Callable[..., Any]) -> Callable[..., Any]:
+def _sized(basis: Callable[..., Any]) -> Callable[..., Any]:
     """A basis that checks its size first, since it builds all its columns densely."""
 
     @functools.wraps(basis)
     def checked(x: Any, *arguments: Any, **options: Any) -> Any:
-        sizes = [*arguments[:1], options.get("df"), options.get("degree")]
+        sizes = [*arguments[:1], *(options.get(name) for name in ("df", "degree", "levels"))]
         width = max((int(s) for s in sizes if isinstance(s, numbers.Integral)), default=1)
         require_room("it", len(x), width, 24.0 * len(x) * width)
         return basis(x, *arguments, **options)
 
     return checked
+
+
+def _tolerant(scaling: Callable[..., Any]) -> Callable[..., Any]:
+    """A scaling that learns from the defined values, so that one NaN does not spread to all."""
+
+    @functools.wraps(scaling)
+    def learnt(x: Any, *arguments: Any, **options: Any) -> Any:
+        if np.ndim(x) == 1 and (defined := pd.notna(x)).any() and not options["_state"]:
+            scaling(x[defined], *arguments, **options)
+        return scaling(x, *arguments, **options)
+
+    return learnt
 
 
 def _categorical(values: Any, *arguments: Any, levels: Any = None, **options: Any) -> Any:
@@ -45,7 +57,8 @@ def _lag(values: Any, offset: int = 1) -> pd.Series:
 
 TRANSFORMS: dict[str, Any] = {
     **FORMULAIC,
-    **{name: _guarded(FORMULAIC[name]) for name in ("bs", "cc", "cr", "cs", "poly")},
+    **{name: _sized(FORMULAIC[name]) for name in ("bs", "cc", "cr", "cs", "hashed", "poly")},
+    **{name: _tolerant(FORMULAIC[name]) for name in ("center", "scale", "standardize")},
     **{name: getattr(np, name) for name in ("sqrt", "log1p", "sin", "cos", "tan")},
     "C": _categorical,
     "exp10": functools.partial(np.power, 10.0),
