@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lad_lp.core.compiled import kernel, unsigned
+from lad_lp.core.compiled import kernel, part, unsigned
 from lad_lp.core.products import Csr
 
 INSIDE = 0.01  # lambda starts at least this share of its range from its bounds.
@@ -112,6 +112,34 @@ def aim(point: Point, step: Step, mu: float, share: float, D: np.ndarray, pull: 
         step.p_z[i] = (mu - share * step.z[i] * step.dual[i]) / point.s[i]
     for i in range(len(D)):
         pull[i] = D[i] * (point.r[i] - step.p_w[i] + step.p_z[i])
+
+
+@kernel
+def recentre(
+    point: Point,
+    step: Step,
+    primal: float,
+    dual: float,
+    mu: float,
+    p_w: np.ndarray,
+    p_z: np.ndarray,
+) -> None:
+    """Gondzio's (1996) targets: draw towards mu the products that this step would leave astray."""
+    _, t, s, w, z, _ = point
+    for i in range(len(t)):
+        product = (w[i] + primal * step.w[i]) * (t[i] - dual * step.dual[i])
+        p_w[i] = step.p_w[i] + _towards(product, mu) / t[i]
+    for i in range(len(t)):
+        product = (z[i] + primal * step.z[i]) * (s[i] + dual * step.dual[i])
+        p_z[i] = step.p_z[i] + _towards(product, mu) / s[i]
+
+
+@part
+def _towards(product: float, mu: float) -> float:
+    """The change that brings a product near mu. It is 0 for the NaN of a side without a bound."""
+    low, high = mu / OFF_CENTRE, mu * OFF_CENTRE
+    fall = high - product if product < 2 * high else -high
+    return low - product if product < low else fall if product > high else 0.0
 
 
 @kernel

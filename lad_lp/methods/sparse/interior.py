@@ -22,9 +22,12 @@ from lad_lp.methods.sparse.path import Path, typical
 
 MOST_STEPS = 200
 NEAR = 1e-7  # From this error on, the rows that seem to lie on the fit can be trusted to.
-EXACT = 1e-13  # At this error, rounding leaves nothing to gain.
-PATIENCE = 25  # This many steps without progress mean that there is no optimum.
+EXACT = 1e-11  # Rows that are still open at this error are as good as tied.
+STALLED = 1e-3  # A path that ends with more error than this has lost its way.
+PATIENCE = 15  # The steps without progress after which a path is given up.
+NARROW, WIDE = 3.0, 1e3  # A wide start stalls less often, but it costs steps and accuracy.
 TALL = 16  # Rows for each unknown from which it pays to set rows aside.
+LOOSE = 0.1  # A lambda this share of its range from its bounds may belong to a tied row.
 KEPT = 0.25  # The share of the rows that are then kept.
 
 
@@ -55,7 +58,7 @@ def approach(rows: Rows, budget: Budget) -> tuple[np.ndarray, np.ndarray]:
         A, by_row, by_column = _equilibrate(A, up + down)
         if normal := Cholesky.of(A):
             scaled = Rows(A, y * by_row, up / by_row, down / by_row)
-            found = _follow(Path.begin(scaled, constant * by_column, normal), budget)
+            found = _search(scaled, constant * by_column, normal, budget)
             x = np.nan_to_num(found.x * by_column, posinf=0, neginf=0)
             dual[live] = np.clip(np.nan_to_num(found.dual * by_row, posinf=0, neginf=0), -down, up)
     return x, dual
@@ -74,20 +77,29 @@ def _equilibrate(A: Matrix, widths: np.ndarray) -> tuple[Matrix, np.ndarray, np.
     """R A C, R and C. A row with a finite range of lambda is scaled by that range."""
     size, finite, by_row = scaling.magnitudes(A), widths < np.inf, widths
     if not finite.all():
-        by_row = scaling.row_scales(size, 2)
+        by_row = scaling.geometric_row_scales(size)
         by_row[finite] = widths[finite] / typical(widths / by_row)
     by_column = scaling.column_scales(size, by_row)
     return scaling.scale_in_place(size, A, by_row, by_column), by_row, by_column
 
 
-def _follow(path: Path, budget: Budget) -> Answer:
+def _search(rows: Rows, constant: np.ndarray, normal: Cholesky, budget: Budget) -> Answer:
+    """Follow the path, and again from a wider start if constraints made it stall."""
+    first = _follow(Path.begin(rows, constant, normal, NARROW), budget)
+    if first.error < STALLED or budget.spent or np.isfinite(rows.up + rows.down).all():
+        return first
+    second = _follow(Path.begin(rows, constant, normal, WIDE), budget)
+    return second if second.error < first.error else first
+
+
+def _follow(path: Path, budget: Budget, patience: int = PATIENCE) -> Answer:
     """Step along the path, and return the point of least error."""
     n, k = path.rows.A.shape
     best, stalled = Answer(path.x, path.point.dual.copy(), path.error), 0
     few = KEPT * n if n > max(TALL * k, 2000) else 0
     for _ in range(MOST_STEPS):
         clear = path.undecided == 0 or stalled >= 3
-        hopeless = stalled >= PATIENCE or not path.error < 1e12 * best.error
+        hopeless = stalled >= patience or not path.error < 1e12 * best.error
         if best.error < (NEAR if clear else EXACT) or hopeless or budget.spent:
             break
         if path.undecided < few and path.error < 0.1:
@@ -109,7 +121,7 @@ def _follow_nearest(path: Path, budget: Budget) -> Answer:
     rows, point = path.rows, path.point
     nearness = path.leverage()
     keep = nearness >= np.quantile(nearness[:: 1 + 2 * (len(nearness) // 4000)], 1 - KEPT)
-    keep |= (point.t == np.inf) & (point.s == np.inf)
+    keep |= np.minimum(point.t, point.s) >= LOOSE * (rows.up + rows.down)
     kept, above = np.flatnonzero(keep), point.t < point.s
     dual = np.where(above, rows.up, -rows.down)
     dual[kept] = 0
@@ -119,7 +131,8 @@ def _follow_nearest(path: Path, budget: Budget) -> Answer:
         return Answer(path.x, dual, np.inf)
     constant = path.constant + path.normal.sum_rows(dual)
     start = Point(*(values[kept] for values in point))
-    x, dual[kept], error = _follow(Path(fewer, constant, normal, path.x, start, path.units), budget)
+    inner = Path(fewer, constant, normal, path.x, start, path.units)
+    x, dual[kept], error = _follow(inner, budget, PATIENCE // 3)
     r = rows.y - rows.A @ x
     wrong = np.flatnonzero(~keep & ((r > 0) != above) & (r != 0))
     excess = np.abs(r[wrong]) @ (rows.up[wrong] + rows.down[wrong])

@@ -12,11 +12,13 @@ from lad_lp.methods.sparse import barrier
 from lad_lp.methods.sparse.barrier import Point
 from lad_lp.methods.sparse.cholesky import Cholesky
 
-TO_BOUNDARY = 0.9995
 STIFFNESS = 1e-3  # How far an equation gives, against a row whose lambda is mid-way in its range.
 WILD = 1e3  # A y this many times the typical one has little say in the starting point.
-ROOM = 3.0  # With constraints, too wide a start costs a few steps, and too narrow a one dozens.
 SHORT = 0.1  # The second-order term is that of a full step, so it fades for one this short.
+LONG = 0.5  # A step this long needs no more correctors.
+CORRECTORS = 2
+
+Move = tuple[np.ndarray, float, float]  # dx, and the longest steps for x and for lambda.
 
 
 class Units(NamedTuple):
@@ -43,6 +45,7 @@ class Path:
         self.x, self.point, self.units = x, point, units
         self.step = barrier.Step(*np.empty((7, len(rows.y))))
         self.D, self.pull, self.moved = np.empty((3, len(rows.y)))
+        self.spare = barrier.Step(*np.empty((7, len(rows.y)))), np.empty(len(rows.y))
         self.pairs = int(np.count_nonzero(point.w) + np.count_nonzero(point.z)) or 1
         self.undecided = len(rows.y)  # Rows of which it is not yet clear if they lie on the fit.
         self.travel = float(np.abs(x).max())
@@ -50,8 +53,11 @@ class Path:
         self._measure()
 
     @classmethod
-    def begin(cls, rows: Rows, constant: np.ndarray, normal: Cholesky) -> Path:
-        """Start from least squares for x and for lambda, moved well inside the bounds."""
+    def begin(cls, rows: Rows, constant: np.ndarray, normal: Cholesky, room: float) -> Path:
+        """Start from least squares for x and for lambda, moved well inside the bounds.
+
+        If there are constraints, the slacks are `room` times what those estimates call for.
+        """
         A, y, up, down = rows
         size = typical(y) or 1.0
         D = np.square(WILD * size / np.maximum(np.abs(y), WILD * size))
@@ -67,8 +73,8 @@ class Path:
         units = Units(residual, unit, unit * min(residual, size) * len(y))
         if widths.max() == np.inf:
             broken = np.where(r > 0, up, down) == np.inf
-            residual = ROOM * max(residual, size, np.abs(r[broken]).max(initial=0))
-            margin = ROOM * max(unit, (dual - up).max(), (-dual - down).max())
+            residual = room * max(residual, size, np.abs(r[broken]).max(initial=0))
+            margin = room * max(unit, (dual - up).max(), (-dual - down).max())
         barrier.centre(point, up, down, residual * margin, margin)
         return cls(rows, constant, normal, x, point, units)
 
@@ -77,16 +83,35 @@ class Path:
         if not self.normal.factorise(self.D):
             self.error = np.inf
             return
-        _, primal, dual = self._newton(1.0)
+        _, primal, dual = self._newton(step, self.moved)
         gap, self.undecided = barrier.foresee(point, step, primal, dual)
-        centring = min(gap / (mu * self.pairs), 1.0) ** 3
-        trust = min(min(primal, dual) / SHORT, 1.0)
-        barrier.aim(point, step, centring * mu, trust, self.D, self.pull)
-        dx, primal, dual = self._newton(TO_BOUNDARY)
-        barrier.advance(point, step, self.moved, primal, dual)
+        mu *= min(gap / (mu * self.pairs), 1.0) ** 3
+        barrier.aim(point, step, mu, min(min(primal, dual) / SHORT, 1.0), self.D, self.pull)
+        dx, primal, dual = self._lengthen(*self._newton(step, self.moved), mu)
+        # A short step stops further from the boundary, so that the next has room.
+        primal, dual = (a * (0.9 + 0.0995 * a) for a in (primal, dual))
+        barrier.advance(point, self.step, self.moved, primal, dual)
         self.x = self.x + primal * dx
         self.travel += primal * np.abs(dx).max()
         self._measure()
+
+    def _lengthen(self, dx: np.ndarray, primal: float, dual: float, mu: float) -> Move:
+        """Correct a short step's centrality for as long as that makes it longer."""
+        for _ in range(CORRECTORS):
+            if min(primal, dual) >= LONG:
+                break
+            step, moved = self.spare
+            hopes = min(1.5 * primal + 0.1, 1.0), min(1.5 * dual + 0.1, 1.0)
+            barrier.recentre(self.point, self.step, *hopes, mu, step.p_w, step.p_z)
+            np.subtract(step.p_z, step.p_w, out=self.pull)
+            self.pull += self.point.r
+            self.pull *= self.D
+            trial = self._newton(step, moved)
+            if not trial[1] * trial[2] > primal * dual:
+                break
+            self.spare, self.step, self.moved = (self.step, self.moved), step, moved
+            dx, primal, dual = trial
+        return dx, primal, dual
 
     def leverage(self) -> np.ndarray:
         """Each row's share of the diagonal of A'DA, which is small if it is far from the fit."""
@@ -110,13 +135,12 @@ class Path:
         dual = np.abs(self.imbalance) @ (np.abs(self.x) + self.units.residual)
         self.error = float((self.gap + primal + dual) / self.units.loss)
 
-    def _newton(self, share: float) -> tuple[np.ndarray, float, float]:
-        """dx, and the lengths for x and lambda that go this share of the way to the boundary."""
+    def _newton(self, step: barrier.Step, moved: np.ndarray) -> Move:
+        """Fill in the step for the targets in `pull`, and moved = A dx."""
         dx = self.normal.solve(self.normal.sum_rows(self.pull) + self.imbalance)
-        barrier.multiply(self.A, dx, self.moved)
-        barrier.complete(self.point, self.step, self.D, self.pull, self.moved)
-        losses = self.step.residual_loss.max(), self.step.slack_loss.max()
-        return dx, share / max(losses[0], share), share / max(losses[1], share)
+        barrier.multiply(self.A, dx, moved)
+        barrier.complete(self.point, step, self.D, self.pull, moved)
+        return dx, 1 / max(step.residual_loss.max(), 1), 1 / max(step.slack_loss.max(), 1)
 
 
 def typical(values: np.ndarray) -> float:

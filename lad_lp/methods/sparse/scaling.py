@@ -10,6 +10,9 @@ from lad_lp.core.inputs import Matrix
 from lad_lp.core.products import Csr
 from lad_lp.core.rows import as_csr
 
+MOST_PASSES = 30
+SETTLED = 0.1  # The change in the logarithm of a scale at which passes stop.
+
 
 def magnitudes(A: Matrix) -> Matrix:
     """|A|, sharing the indices of A."""
@@ -22,6 +25,25 @@ def row_scales(size: Matrix, passes: int) -> np.ndarray:
     for _ in range(passes):
         by_row = _inverse(size @ column_scales(size, by_row))
     return by_row
+
+
+def geometric_row_scales(size: Matrix) -> np.ndarray:
+    """The rows' scales once rows and columns are scaled in turn to a geometric mean of 1.
+
+    This costs more than `row_scales`, and undoes units that differ by many orders of magnitude.
+    """
+    pattern = sparse.csr_array((np.sign(size.data), size.indices, size.indptr), shape=size.shape)
+    logs = pattern.copy()
+    np.log(size.data, out=logs.data, where=size.data > 0)
+    row_sums, row_counts = logs.sum(axis=1), pattern.sum(axis=1).clip(1)
+    column_sums, column_counts = logs.sum(axis=0), pattern.sum(axis=0).clip(1)
+    by_column = np.zeros(size.shape[1])
+    for _ in range(MOST_PASSES):
+        by_row = -(row_sums + pattern @ by_column) / row_counts
+        before, by_column = by_column, -(column_sums + pattern.T @ by_row) / column_counts
+        if np.abs(by_column - before).max() < SETTLED:
+            break
+    return _inverse(size @ np.exp(by_column))
 
 
 def column_scales(size: Matrix, by_row: np.ndarray) -> np.ndarray:
