@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import lad_lp as ll
-from cases import coverage
+from cases import interval_coverage
 from lad_lp.core import parallel
 from lad_lp.regression import bootstrap, design
 from lad_lp.regression.inference import METHODS
@@ -167,7 +167,7 @@ def test_a_bad_option_is_named(data, options, message):
         ll.regress("y ~ x", data).conf_int(**options)
 
 
-@pytest.mark.parametrize("case", coverage.CASES, ids=lambda case: case.name)
+@pytest.mark.parametrize("case", interval_coverage.CASES, ids=lambda case: case.name)
 def test_the_simulation_knows_its_true_slopes(case):
     rng = np.random.default_rng(0)
     data = pd.concat([pd.DataFrame(case.draw(rng)) for _ in range(100)])

@@ -1,6 +1,6 @@
 """How often each method's 95% interval covers a true slope, as a Markdown table.
 
-    python cases/coverage.py [--repeats N]
+    python cases/interval_coverage.py [--repeats N]
 
 Each data set has 400 rows of y = 1 + x + z + noise, with x uniform on (0, 2) and z normal. The
 seeds are fixed, so the table is the same on every run.
