@@ -1,0 +1,110 @@
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from cases import example_runner
+
+CASES = Path(example_runner.__file__).parent
+PRINTED = {
+    "step_envelope": "asymmetry inf: area below the step 0.000",
+    "smoothness": "non-zero values: 3",
+    "monotone_convex": "monotone and convex: absolute sum",
+    "rising_penalty": "penalty  30 keeps [0, 3, 6]",
+    "delays": "absolute sum 43",
+    "filters": "absolute sum 0.25",
+    "running_median": "running median: largest error 0.",
+    "burg": "reflection coefficients",
+    "adaptive_filter": "adapting by the sign of error",
+}
+
+
+@pytest.fixture(autouse=True)
+def runner_beside_the_scripts(monkeypatch):
+    monkeypatch.setitem(sys.modules, "example_runner", example_runner)
+
+
+def load(name, run_name=None):
+    return SimpleNamespace(**runpy.run_path(str(CASES / f"{name}.py"), run_name=run_name))
+
+
+@pytest.mark.parametrize("name", PRINTED)
+def test_each_example_prints_and_draws(name, tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", [name, "--plot", str(tmp_path / "picture.svg")])
+    load(name, "__main__")
+    assert PRINTED[name] in capsys.readouterr().out
+    assert "line2d" in (tmp_path / "picture.svg").read_text()
+
+
+def test_an_example_runs_as_a_script_from_any_folder(tmp_path):
+    command = [sys.executable, CASES / "running_median.py"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert PRINTED["running_median"] in done.stdout, done.stderr
+
+
+def test_rising_asymmetry_ends_in_an_envelope():
+    example = load("step_envelope")
+    below = [(example.step - curve).clip(0).sum() for curve in example.compute().values()]
+    assert below[0] > 1 and (np.diff(below) <= 1e-9).all() and below[-1] < 1e-9
+
+
+def test_three_constraints_leave_at_most_three_exceptions():
+    example = load("smoothness")
+    found = example.compute()
+    assert len(found) == 4
+    for x, exceptions in found.values():
+        assert example.windows @ x == pytest.approx(example.data)
+        assert 1 <= exceptions <= 3
+
+
+def test_shaped_fits_have_their_shape_and_ignore_blunders():
+    example = load("monotone_convex")
+    for name, f in example.compute().items():
+        assert "monotone" not in name or np.diff(f).min() > -1e-9
+        assert "convex" not in name or np.diff(f, 2).min() > -1e-9
+        assert np.abs(f - example.truth).max() < 0.5
+
+
+def test_a_rising_penalty_shrinks_the_coefficients_to_nothing():
+    sizes = [np.abs(coef).sum() for coef in load("rising_penalty").compute().values()]
+    assert (np.diff(sizes) < 0).all() and sizes[-1] < 1e-9
+
+
+def test_delays_have_the_papers_sum_and_admit_its_other_solutions():
+    fit, residuals, free, anchored = load("delays").compute()
+    assert (fit.objective, np.abs(residuals).sum()) == pytest.approx((43, 43))
+    assert np.isinf([free.lower, free.upper]).all() and not anchored.unique
+    assert anchored.lower == pytest.approx([0, 0, 0, 0, -12, -12])
+    assert anchored.upper == pytest.approx([0, 12, 12, 0, 0, 0])
+
+
+def test_inverse_filters_are_the_papers_and_prediction_is_exact():
+    inverses, prediction, squares = load("filters").compute()
+    found = [[*fit.coef, fit.objective] for fit in inverses.values()]
+    np.testing.assert_allclose(found, [[1, 0.5, 0.25], [0, 0, 1]], atol=1e-14)
+    assert prediction.coef == pytest.approx([1.5, -0.8], rel=1e-10)
+    assert squares != pytest.approx([1.5, -0.8], rel=1e-2)
+
+
+def test_a_running_median_removes_spikes_that_a_mean_spreads():
+    example = load("running_median")
+    median, mean = (np.abs(curve - example.signal).max() for curve in example.compute().values())
+    assert median < 0.2 and mean > 2
+
+
+def test_burgs_filter_is_stable_even_for_a_series_that_explodes():
+    example = load("burg")
+    assert example.burg(example.record, 2)[0] == pytest.approx(example.true_filter, abs=0.1)
+    for series in (1.2 ** np.arange(50), np.random.default_rng(1).standard_cauchy(50)):
+        taps, reflections = example.burg(series, 6)
+        assert np.abs(reflections).max() <= 1 and np.abs(np.roots(taps)).max() <= 1
+
+
+def test_the_sign_of_the_error_keeps_a_filter_near_the_l1_fit():
+    exact, histories = load("adaptive_filter").compute()
+    by_sign, by_error = (np.abs(taps[1000:] - exact).max() for taps in histories.values())
+    assert by_sign < 0.1 and by_error > 1
