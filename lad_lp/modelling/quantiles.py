@@ -118,9 +118,8 @@ def _jointly(fits: list[Fit], run: Callable[[Problem, Any], Solution]) -> list[F
         data = problem.blocks[0]
         r = found.residuals[j * problem.shape[0] :][: len(data.y)]
         loss = float(np.maximum(data.up * r, -data.down * r).sum())
-        joint.append(
-            Fit(coef, r, loss if math.isfinite(found.objective) else found.objective, *proof)
-        )
+        loss = loss if math.isfinite(found.objective) else found.objective
+        joint.append(Fit(coef, r, loss, *proof, _first=j * len(coef)))
     return joint
 
 
