@@ -32,6 +32,7 @@ class Case(NamedTuple):
     law: Any
     growth: float = 0.0
     clustered: bool = False
+    formula: str = "y ~ x + z"
 
     @property
     def slope(self) -> float:
@@ -51,6 +52,7 @@ CASES = [
     Case("t, 3 degrees of freedom", 0.9, stats.t(3)),
     Case("normal, spread 1 + 5x", 0.5, stats.norm(), growth=5),
     Case("exponential, spread 1 + 5x", 0.75, stats.expon(), growth=5),
+    Case("normal, with 19 dummies", 0.5, stats.norm(), formula="y ~ x + z + C(group % 20)"),
     Case("normal, in 40 clusters", 0.5, stats.norm(), clustered=True),
 ]
 
@@ -60,7 +62,7 @@ def coverage(case: Case, repeats: int) -> dict[str, float]:
     methods = METHODS | (BY_CLUSTER if case.clustered else {})
     covered: Counter[str] = Counter()
     for seed in range(repeats):
-        fit = ll.regress("y ~ x + z", case.draw(np.random.default_rng([1, seed])), case.tau)
+        fit = ll.regress(case.formula, case.draw(np.random.default_rng([1, seed])), case.tau)
         for name, options in methods.items():
             try:
                 lower, upper = fit.conf_int(**options, seed=seed, progress=False).loc["x"]
@@ -72,7 +74,7 @@ def coverage(case: Case, repeats: int) -> dict[str, float]:
 
 def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=300, help="data sets for each row")
+    parser.add_argument("--repeats", type=int, default=200, help="data sets for each row")
     repeats = parser.parse_args(arguments).repeats
     columns = [*METHODS, *BY_CLUSTER]
     print("| Noise | tau | " + " | ".join(columns) + " |\n" + "|---" * (len(columns) + 2) + "|")

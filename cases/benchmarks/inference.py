@@ -11,7 +11,9 @@ from __future__ import annotations
 import argparse
 import subprocess
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -28,6 +30,11 @@ PATIENCE = 180.0
 
 def frame(work: Workload) -> pd.DataFrame:
     return pd.DataFrame(work.X[:, 1:]).add_prefix("x").assign(y=work.y)
+
+
+def warm_time(call: Callable[[], Any]) -> Timed:
+    call()  # The first call may compile.
+    return best_time(call)
 
 
 def quantreg(work: Workload, method: str, taus: np.ndarray, draws: int = 0) -> Timed | None:
@@ -51,7 +58,7 @@ def row(job: str, ours: float, peer: str, theirs: Timed | None = None, note: str
 
 def bootstrap(work: Workload) -> None:
     data, job = frame(work), f"{DRAWS} bootstrap fits, {len(work.y):,} x 10"
-    ours, errors = best_time(
+    ours, errors = warm_time(
         lambda: ll.regress("y ~ .", data).std_errors("bootstrap", draws=DRAWS, progress=False)
     )
     if not installed("R"):
@@ -65,7 +72,7 @@ def bootstrap(work: Workload) -> None:
 
 def levels(work: Workload) -> None:
     data, job = frame(work), f"{len(TAUS)} quantiles, {len(work.y):,} x 10"
-    ours, fits = best_time(lambda: ll.regress("y ~ .", data, TAUS))
+    ours, fits = warm_time(lambda: ll.regress("y ~ .", data, TAUS))
     if not installed("R"):
         return row(job, ours, "none")
     least = np.array([result.fit.objective for result in fits])

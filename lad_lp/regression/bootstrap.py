@@ -12,7 +12,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from lad_lp.core.parallel import CORES, serial_blas, share
+from lad_lp.core.parallel import CORES
 from lad_lp.core.solution import Solution
 from lad_lp.regression.sample import InferenceError, Sample
 
@@ -38,14 +38,13 @@ def resampled_fits(
 
     report, batch = _reporter(progress), max(8 * CORES, draws // 100)
     found: list[np.ndarray | InferenceError] = []
-    with serial_blas():
-        while len(found) < draws:
-            found += share(draw, range(len(found), min(len(found) + batch, draws)))
-            lost = [item for item in found if isinstance(item, InferenceError)]
-            hopeless = len(lost) > _MOST_LOST * draws
-            report(draws if hopeless else len(found), draws)
-            if hopeless:
-                raise lost[0]
+    while len(found) < draws:
+        found += sample.each(draw, range(len(found), min(len(found) + batch, draws)))
+        lost = [item for item in found if isinstance(item, InferenceError)]
+        hopeless = len(lost) > _MOST_LOST * draws
+        report(draws if hopeless else len(found), draws)
+        if hopeless:
+            raise lost[0]
     return np.array([item for item in found if not isinstance(item, InferenceError)])
 
 

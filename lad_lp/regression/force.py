@@ -12,7 +12,6 @@ import math
 
 import numpy as np
 
-from lad_lp.core.parallel import share
 from lad_lp.regression.sample import InferenceError, Sample, row_lengths
 
 
@@ -33,4 +32,5 @@ def force_intervals(sample: Sample, z: float) -> np.ndarray:
             )
         return x[j]
 
-    return np.reshape(share(pushed, [(sign, j) for sign in (-1, 1) for j in range(k)]), (2, k))
+    jobs = [(sign, j) for sign in (-1, 1) for j in range(k)]
+    return np.reshape(sample.each(pushed, jobs), (2, k))

@@ -2,22 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy import linalg, sparse
 
 from lad_lp.core.errors import InputError
 from lad_lp.core.inputs import Matrix, frozen
+from lad_lp.core.parallel import serial_blas, share
 from lad_lp.core.problem import Problem
 from lad_lp.core.rows import Rows
 from lad_lp.core.solution import Solution, Status
 from lad_lp.core.tolerances import floors
 from lad_lp.solving.solve import solve
 
+Job = TypeVar("Job")
+Result = TypeVar("Result")
+
+_SHARED_FROM = 20_000  # Entries of X.
 _DEPENDENT = 1e-12  # A pivot this small, among columns of length 1, is taken for 0.
 
 
@@ -130,6 +135,11 @@ class Sample:
                 f"a refit was not proved ({solution.certificate.reason}); use the method 'ker'"
             )
         return solution
+
+    def each(self, refit: Callable[[Job], Result], jobs: Sequence[Job]) -> list[Result]:
+        """Refits on all cores, unless they are so small that threads would only queue."""
+        with serial_blas():
+            return share(refit, jobs) if self.X.size >= _SHARED_FROM else list(map(refit, jobs))
 
     def require_enough_rows(self) -> None:
         """With fewer rows beyond the quantile than coefficients, the fit is the data's edge."""

@@ -17,6 +17,8 @@ from lad_lp.modelling.fits import lad
 from lad_lp.regression.sample import InferenceError, Sample, row_lengths
 
 _NORMAL = NormalDist()
+_MOST_UNFOUNDED = 0.95  # Of a standard error, so nine tenths of its variance.
+_ROWS_BETWEEN = 10
 _TIES = "the response has no density at the fit: too many residuals are tied; use 'bootstrap'"
 
 
@@ -43,7 +45,17 @@ def nid(sample: Sample) -> np.ndarray:
     # Where the two fits meet or cross, there is no estimate.
     error = ROUNDING * (abs(sample.X) @ (np.abs(low) + np.abs(high)))
     apart = rise > error + 1e-9 * np.median(np.abs(rise))
-    return _sandwich(sample, np.divide(2 * h, rise, out=np.zeros(len(rise)), where=apart), "ker")
+    W = _bread(sample, np.divide(2 * h, rise, out=np.zeros(len(rise)), where=apart), "ker")
+    errors = _sandwich(sample, W)
+    if not apart.all():
+        # Such rows are in X'X but not in H, so one of high leverage would make up the error.
+        unfounded = _sandwich(sample, W, 1.0 * ~apart) > _MOST_UNFOUNDED * errors
+        if unfounded.any():
+            raise InferenceError(
+                f"{sample.names[np.flatnonzero(unfounded)[-1]]} rests on rows where the fits at "
+                "nearby levels meet or cross; use the method 'ker'"
+            )
+    return errors
 
 
 def ker(sample: Sample) -> np.ndarray:
@@ -56,13 +68,25 @@ def ker(sample: Sample) -> np.ndarray:
         width = quartiles * min(1 / 1.34, np.std(r / quartiles, ddof=1))
         width *= _NORMAL.inv_cdf(sample.tau + h) - _NORMAL.inv_cdf(sample.tau - h)
         f = np.exp(-0.5 * (r / width) ** 2) / (width * math.sqrt(2 * math.pi))
-    return _sandwich(sample, f, "bootstrap")
+    return _sandwich(sample, _bread(sample, f, "bootstrap"))
 
 
-def _sandwich(sample: Sample, f: np.ndarray, other: str) -> np.ndarray:
+def caution(sample: Sample) -> str:
+    """A warning for 'nid' where each coefficient has few rows between its two fits."""
+    between = 2 * _inside(sample) * len(sample.y)
+    if between >= _ROWS_BETWEEN * sample.free:
+        return ""
+    return "with few rows a coefficient, nid's errors tend to be too small; compare 'bootstrap'"
+
+
+def _bread(sample: Sample, f: np.ndarray, other: str) -> np.ndarray:
+    """W with W W' = H^-1."""
     trouble = f"has too few rows or too many ties to estimate a density; use the method {other!r}"
-    W = sample.inverse_root(f, trouble)
-    return _spread(sample) * row_lengths(W @ (sample.root() @ W).T)
+    return sample.inverse_root(f, trouble)
+
+
+def _sandwich(sample: Sample, W: np.ndarray, rows: np.ndarray | None = None) -> np.ndarray:
+    return _spread(sample) * row_lengths(W @ (sample.root(rows) @ W).T)
 
 
 def _spread(sample: Sample) -> float:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import zip_longest
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy.special import stdtr
 
 from lad_lp.core.errors import LadError
 from lad_lp.core.inputs import as_tau
+from lad_lp.regression import sandwich
 from lad_lp.regression.inference import Method
 from lad_lp.regression.sample import InferenceError
 from lad_lp.solving.solution_set import solution_set
@@ -43,7 +45,7 @@ def title(result: Regression) -> str:
 
 
 def summarise(result: Regression, method: Method | None, alpha: float) -> Text:
-    table, remark = _coefficients(result, method, as_tau(alpha, "alpha"))
+    table, remarks = _coefficients(result, method, as_tau(alpha, "alpha"))
     fit, design = result.fit, result._design
     weighted = "" if design.weights is None else "weighted "
     r2, solver = result.pseudo_r2, SOLVERS.get(fit.solution.solver)
@@ -58,7 +60,7 @@ def summarise(result: Regression, method: Method | None, alpha: float) -> Text:
         "Aliased columns": _listed(result.aliased) if own else "not sought by this solver",
         "Binding constraints": _listed(result.binding) if result._constraints.texts else "",
         "Equalities": _listed(result._constraints.texts[result._constraints.inequalities :], ""),
-        "Standard errors": remark,
+        **remarks,
     }
     lines = [f"{title(result)}: {' '.join(design.encoder.formula.text.split())}", "", *table, ""]
     lines += [f"{name + ':':<21}{fact}" for name, fact in facts.items() if fact]
@@ -90,26 +92,31 @@ def _listed(items: Sequence[str], empty: str = "none") -> str:
     return "; ".join(items[:20]) + more or empty
 
 
-def _coefficients(result: Regression, method: Method | None, alpha: float) -> tuple[list[str], str]:
-    """The lines of the table, and a remark on its standard errors."""
+def _coefficients(
+    result: Regression, method: Method | None, alpha: float
+) -> tuple[list[str], dict[str, str]]:
+    """The lines of the table, and remarks on its standard errors."""
     names, aliased = result._design.names, set(result.aliased)
     rows = [["", "coefficient"]]
     rows += [[printable(name), f"{value:.8g}"] for name, value in result.params.items()]
-    remark = "" if method is None else str(method)
+    remark = caution = ""
     try:
         if method is not None:
             for row, cells in zip(rows, _inferred(result, method, alpha), strict=True):
                 row += cells
-            remark += ", with aliased columns held at 0" * bool(aliased)
+            remark = str(method) + ", with aliased columns held at 0" * bool(aliased)
+            caution = sandwich.caution(result._inference.sample) if method.name == "nid" else ""
     except InferenceError as error:
         remark = f"none by {method}: {error}"
     for name, row in zip(names, rows[1:], strict=True):
         if name in aliased:
             row[2:] = ["aliased"]
-    widths = [max(len(row[i]) for row in rows if i < len(row)) for i in range(max(map(len, rows)))]
-    return [
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
-    ], remark
+    return _aligned(rows), {"Standard errors": remark, "Caution": caution}
+
+
+def _aligned(rows: list[list[str]]) -> list[str]:
+    first, *widths = (max(map(len, column)) for column in zip_longest(*rows, fillvalue=""))
+    return ["  ".join([row[0].ljust(first), *map(str.rjust, row[1:], widths)]) for row in rows]
 
 
 def _inferred(result: Regression, method: Method, alpha: float) -> list[list[str]]:
@@ -124,5 +131,5 @@ def _inferred(result: Regression, method: Method, alpha: float) -> list[list[str
             continue
         p = 2 * stdtr(inference.degrees, -abs(coef / error))
         shown = f"{p:.4f}" if p >= 1e-4 else "<0.0001"
-        rows.append([f"{error:.6g}", f"{coef / error + 0:.2f}", shown, f"{low:.6g}", f"{high:.6g}"])
+        rows.append([f"{error:.6g}", f"{coef / error:z.2f}", shown, f"{low:.6g}", f"{high:.6g}"])
     return rows

@@ -6,7 +6,7 @@ from scipy import stats
 import lad_lp as ll
 from cases import interval_coverage
 from lad_lp.core import parallel
-from lad_lp.regression import bootstrap, design
+from lad_lp.regression import bootstrap, design, sample
 from lad_lp.regression.inference import METHODS
 
 QUANTREG = {
@@ -102,6 +102,7 @@ def test_the_bootstrap_is_that_of_refitting_resampled_rows(data):
 
 def test_the_bootstrap_does_not_depend_on_the_cores(data, monkeypatch):
     found = []
+    monkeypatch.setattr(sample, "_SHARED_FROM", 0)
     for cores in (1, 3):
         monkeypatch.setattr(parallel, "CORES", cores)
         monkeypatch.setattr(bootstrap, "CORES", cores)
@@ -148,6 +149,20 @@ def test_a_level_with_one_row_is_named(data, method):
     data.loc[0, "g"] = "rare"
     with pytest.raises(ll.InputError, match=r"g\[T.rare\]"):
         errors(ll.regress("y ~ x + g", data), method)
+
+
+def test_nid_is_not_made_up_by_a_row_that_has_no_density_estimate(data):
+    data.loc[3, "x"] = 1e9
+    with pytest.raises(ll.InputError, match="meet or cross"):
+        ll.regress("y ~ x", data).std_errors("nid")
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_size_of_a_blunder_does_not_matter(data, method):
+    fits = [
+        ll.regress("y ~ x", data.assign(y=data.y.mask(data.index == 3, v))) for v in (1e3, 1e300)
+    ]
+    np.testing.assert_allclose(*(errors(fit, method) for fit in fits))
 
 
 @pytest.mark.parametrize(

@@ -39,6 +39,11 @@ def test_an_aliased_column_leaves_the_errors_of_the_rest(data):
     assert lines[4].split() == plain.splitlines()[4].split()
 
 
+def test_nid_is_flagged_where_each_coefficient_has_few_rows(data):
+    assert "Caution" not in facts(ll.regress("y ~ x", data).summary())
+    assert "too small" in facts(ll.regress("y ~ g * x + z", data).summary())["Caution"]
+
+
 def test_a_constant_response_gives_no_nan(data):
     assert "nan" not in ll.regress("y ~ x", data.assign(y=2.0)).summary().lower()
 
