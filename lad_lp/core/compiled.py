@@ -1,7 +1,8 @@
 """How kernels are compiled.
 
 Kernels release the GIL, and none assumes finite values. Matrices and the data of a problem reach
-them read-only and in C order, so that each is compiled once.
+them read-only and in C order, so that each is compiled once. Code that makes no array counts no
+references, and so compiles and runs faster: that is all parts, and the kernels marked `lean`.
 """
 
 from __future__ import annotations
@@ -11,13 +12,14 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba import types
-from numba.extending import intrinsic, overload, register_jitable
+from numba.extending import overload, register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Sums may be reordered, and so vectorised, except where rounding errors are being tracked.
 _FAST: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
 _STRICT: dict[str, Any] = {"error_model": "numpy", "fastmath": False}
+_LEAN: dict[str, Any] = {"_nrt": False, "no_cfunc_wrapper": True}
 
 
 def _compile(function: F, options: dict[str, Any]) -> F:
@@ -33,6 +35,11 @@ def kernel(function: F) -> F:
     return _compile(function, _FAST)
 
 
+def lean_kernel(function: F) -> F:
+    """Compile a function that Python calls, and that makes no array."""
+    return _compile(function, _FAST | _LEAN)
+
+
 def strict_kernel(function: F) -> F:
     """Compile a function that Python calls, with its arithmetic in the order written."""
     return _compile(function, _STRICT)
@@ -40,12 +47,12 @@ def strict_kernel(function: F) -> F:
 
 def part(function: F) -> F:
     """Compile a function that only kernels call."""
-    return cast(F, register_jitable(no_cfunc_wrapper=True, **_FAST)(function))
+    return cast(F, register_jitable(**_LEAN, **_FAST)(function))
 
 
 def strict_part(function: F) -> F:
     """Compile a function that only kernels call, with its arithmetic in the order written."""
-    return cast(F, register_jitable(no_cfunc_wrapper=True, **_STRICT)(function))
+    return cast(F, register_jitable(**_LEAN, **_STRICT)(function))
 
 
 def generic(function: F) -> F:
@@ -63,22 +70,12 @@ def case(declared: Callable[..., Any], kind: type, *, strict: bool = False) -> C
                 return function if kind.__name__ == "ndarray" else None
             return function if getattr(first, "instance_class", None) is kind else None
 
-        options = {"no_cfunc_wrapper": True, **(_STRICT if strict else _FAST)}
+        options = _LEAN | (_STRICT if strict else _FAST)
         overload(declared, strict=False, jit_options=options)(choose)
         return function
 
     return register
 
 
-@intrinsic
-def _fma(_context: Any, a: Any, b: Any, c: Any) -> Any:
-    def build(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        return builder.fma(*arguments)
-
-    return types.float64(types.float64, types.float64, types.float64), build
-
-
-fma = cast(Callable[[float, float, float], float], _fma)  # a * b + c, rounded once
-unsigned = cast(
-    Callable[[Any], int], numba.uint64
-)  # An index that needs no test for being negative.
+# An index that needs no test for being negative.
+unsigned = cast(Callable[[Any], int], numba.uint64)

@@ -1,16 +1,19 @@
 """Products with the rows of a dense or CSR matrix, for use in kernels.
 
 Passes over the rows go tile by tile, so that a tile is read from memory once and then used from
-the cache. Dense rows go four at a time, which keeps the processor busy however short they are.
+the cache. Dense rows go four at a time and in lanes of four columns, so the last lane may run into
+the next row: there it meets a zero, or its sum is thrown away.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from lad_lp.core.compiled import case, fma, generic, part, strict_part, unsigned
+from lad_lp.core.compiled import case, generic, part, strict_part, unsigned
+from lad_lp.core.lanes import fma, lane, load, prefetch, splat, store, totals, with_lane
 
 TILE = 256
 
@@ -55,6 +58,11 @@ def dots(A: Any, start: int, count: int, x: np.ndarray, out: np.ndarray) -> None
 
 
 @generic
+def magnitudes(A: Any, start: int, count: int, x: np.ndarray, out: np.ndarray) -> None:
+    """out[i] = |a_(start + i)| . |x|"""
+
+
+@generic
 def magnitude(A: Any, i: int, x: np.ndarray) -> float:
     """|a_i| . |x|"""
     raise NotImplementedError
@@ -70,34 +78,59 @@ def exact_residual(A: Any, i: int, y: float, x: np.ndarray, x_low: np.ndarray) -
 def add_rows(A: Any, start: int, count: int, weights: np.ndarray, sums: np.ndarray) -> None:
     """Add weights[i] * a_(start + i) to sums[0] + sums[1], and its absolute value to sums[2].
 
-    The error does not grow with the number of tiles. sums[3] is scratch space.
+    The error does not grow with the number of tiles.
     """
 
 
 @generic
+def add_rows_exactly(A: Any, start: int, count: int, weights: np.ndarray, sums: np.ndarray) -> None:
+    """As `add_rows`, as if in twice the working precision."""
+
+
+@generic
 def add_row_exactly(A: Any, i: int, weight: float, sums: np.ndarray) -> None:
-    """As `add_rows` for one row, as if in twice the working precision."""
+    """As `add_rows_exactly`, for one row."""
 
 
-@case(dots, np.ndarray)
-def _dense_dots(A: np.ndarray, start: int, count: int, x: np.ndarray, out: np.ndarray) -> None:
-    whole = count - count % 4
-    for i in range(0, whole, 4):
-        i0, i1 = unsigned(start + i), unsigned(start + i + 1)
-        i2, i3 = unsigned(start + i + 2), unsigned(start + i + 3)
-        s0 = s1 = s2 = s3 = 0.0
-        for j in range(A.shape[1]):
-            s0 += A[i0, j] * x[j]
-            s1 += A[i1, j] * x[j]
-            s2 += A[i2, j] * x[j]
-            s3 += A[i3, j] * x[j]
-        out[unsigned(i)], out[unsigned(i + 1)] = s0, s1
-        out[unsigned(i + 2)], out[unsigned(i + 3)] = s2, s3
-    for i in range(whole, count):
-        s0 = 0.0
-        for j in range(A.shape[1]):
-            s0 += A[start + i, j] * x[j]
-        out[i] = s0
+@part
+def _in_lanes(A: np.ndarray, start: int, count: int) -> int:
+    """How many of these rows can go in fours without a lane running off the end of A."""
+    spare = (-A.shape[1] % 4 + A.shape[1] - 1) // A.shape[1]
+    return max(min(count, A.shape[0] - start - spare), 0) & ~3
+
+
+def _dense_products(absolute: bool) -> Callable[..., None]:
+    def products(A: np.ndarray, start: int, count: int, x: np.ndarray, out: np.ndarray) -> None:
+        k, whole = A.shape[1], _in_lanes(A, start, count)
+        last, tail = (k - 1) & ~3, splat(0.0)
+        for j in range(last, k):
+            tail = with_lane(tail, j - last, x[j])
+        for i in range(0, whole, 4):
+            s0 = s1 = s2 = s3 = splat(0.0)
+            for j in range(0, k, 4):
+                at, b = (start + i) * k + j, load(x, j) if j < last else tail
+                a0, a1 = load(A, at), load(A, at + k)
+                a2, a3 = load(A, at + 2 * k), load(A, at + 3 * k)
+                if absolute:
+                    a0, a1, a2, a3, b = abs(a0), abs(a1), abs(a2), abs(a3), abs(b)
+                s0, s1, s2, s3 = fma(a0, b, s0), fma(a1, b, s1), fma(a2, b, s2), fma(a3, b, s3)
+            store(out, i, totals(s0, s1, s2, s3))
+        for i in range(whole, count):
+            out[i] = 0.0
+            for j in range(k):
+                out[i] += abs(A[start + i, j] * x[j]) if absolute else A[start + i, j] * x[j]
+
+    return products
+
+
+case(dots, np.ndarray, strict=True)(_dense_products(absolute=False))
+case(magnitudes, np.ndarray, strict=True)(_dense_products(absolute=True))
+
+
+@case(magnitudes, Csr)
+def _sparse_magnitudes(A: Csr, start: int, count: int, x: np.ndarray, out: np.ndarray) -> None:
+    for i in range(count):
+        out[i] = magnitude(A, start + i, x)
 
 
 @case(dots, Csr)
@@ -143,30 +176,44 @@ def _sparse_residual(A: Csr, i: int, y: float, x: np.ndarray, x_low: np.ndarray)
     return high + low
 
 
-@case(add_rows, np.ndarray, strict=True)
-def _dense_add_rows(
-    A: np.ndarray, start: int, count: int, weights: np.ndarray, sums: np.ndarray
-) -> None:
-    high, low, size, tile = sums[0], sums[1], sums[2], sums[3]
-    whole = count - count % 4
-    for i in range(0, whole, 4):
-        i0, i1 = unsigned(start + i), unsigned(start + i + 1)
-        i2, i3 = unsigned(start + i + 2), unsigned(start + i + 3)
-        w0, w1 = weights[unsigned(i)], weights[unsigned(i + 1)]
-        w2, w3 = weights[unsigned(i + 2)], weights[unsigned(i + 3)]
-        for j in range(A.shape[1]):
-            t0, t1, t2, t3 = w0 * A[i0, j], w1 * A[i1, j], w2 * A[i2, j], w3 * A[i3, j]
-            tile[j] += (t0 + t1) + (t2 + t3)
-            size[j] += (abs(t0) + abs(t1)) + (abs(t2) + abs(t3))
-    for i in range(whole, count):
-        for j in range(A.shape[1]):
-            tile[j] += weights[i] * A[start + i, j]
-            size[j] += abs(weights[i] * A[start + i, j])
-    for j in range(A.shape[1]):
-        high[j], low[j] = add_exactly(high[j], low[j], tile[j])
-        tile[j] = 0.0
+def _dense_sums(exactly: bool) -> Callable[..., None]:
+    def add(A: np.ndarray, start: int, count: int, weights: np.ndarray, sums: np.ndarray) -> None:
+        k, whole = A.shape[1], _in_lanes(A, start, count)
+        ahead = (start + count) * k
+        for j in range(0, k, 4):
+            high = low = size = splat(0.0)
+            for i in range(0, whole, 4):
+                at = (start + i) * k + j
+                if exactly:
+                    for m in range(4):
+                        a, w = load(A, at + m * k), splat(weights[unsigned(i + m)])
+                        high, low = add_product(high, low, w, a)
+                        size = size + abs(w * a)
+                    continue
+                t0 = load(A, at) * splat(weights[unsigned(i)])
+                t1 = load(A, at + k) * splat(weights[unsigned(i + 1)])
+                t2 = load(A, at + 2 * k) * splat(weights[unsigned(i + 2)])
+                t3 = load(A, at + 3 * k) * splat(weights[unsigned(i + 3)])
+                high = high + ((t0 + t1) + (t2 + t3))
+                size = size + ((abs(t0) + abs(t1)) + (abs(t2) + abs(t3)))
+                prefetch(A, ahead)  # The next tile arrives while this one is worked on.
+                prefetch(A, ahead + 8)
+                ahead += 4 * min(4, k - j)
+            for m in range(min(4, k - j)):
+                rest = sums[1, j + m] + lane(low, m)
+                sums[0, j + m], sums[1, j + m] = add_exactly(sums[0, j + m], rest, lane(high, m))
+                sums[2, j + m] += lane(size, m)
+        for i in range(whole, count):
+            add_row_exactly(A, start + i, weights[i], sums)
+
+    return add
 
 
+case(add_rows, np.ndarray, strict=True)(_dense_sums(exactly=False))
+case(add_rows_exactly, np.ndarray, strict=True)(_dense_sums(exactly=True))
+
+
+@case(add_rows_exactly, Csr, strict=True)
 @case(add_rows, Csr, strict=True)
 def _sparse_add_rows(A: Csr, start: int, count: int, weights: np.ndarray, sums: np.ndarray) -> None:
     for i in range(count):

@@ -14,6 +14,7 @@ from lad_lp.core.tolerances import ROUNDING
 from lad_lp.methods.dense import newton
 from lad_lp.methods.dense.frame import frame_of
 from lad_lp.methods.dense.inverse import Inverse, pins
+from lad_lp.methods.dense.sprint import sprint
 from lad_lp.methods.exchange.driver import Algebra, Exchange
 from lad_lp.methods.exchange.loop import LARGEST
 
@@ -45,15 +46,21 @@ class Block:
         """Newton steps unless the start is near, then steepest-edge exchanges."""
         x, basis, dual = self.starting(start)
         (k, n), algebra = self.frame.Q.shape, Inverse(self.frame)
-        if not near and k and self.soft >= max(5 * k + 100, n // 2):
-            if basis[0] >= 0:  # An optimal basis should cost no exchange.
-                claim = self.exchange(algebra, Budget(0, None, budget.iterations), x, basis, dual)
-                if claim.status != Status.LIMIT:
-                    return claim
-            final = max(3 * k + 20, math.isqrt(n * k))
-            x = x + self.approach(x, 2 * n // 5, final, cold=start is None)
-            basis, dual = pins(k), None
-        return self.exchange(algebra, budget, x, basis, dual)
+        many = self.soft >= max(5 * k + 100, n // 2)
+        if k == 0 or (basis[0] >= 0 and (near or not many)):
+            return self.exchange(algebra, budget, x, basis, dual)
+        if basis[0] >= 0:  # An optimal basis should cost no exchange.
+            claim = self.exchange(algebra, Budget(0, None, budget.iterations), x, basis, dual)
+            if claim.status != Status.LIMIT:
+                return claim
+        count, before = max(3 * k + 20, math.isqrt(n * k)), budget.iterations
+        with np.errstate(all="ignore"):
+            loss, pull = self.loss_at(x), self.linear[0].dot(self.frame.transform)
+            if many and not near:
+                x = x + newton.approach(self.frame, loss, pull, 2 * n // 5, count, start is None)
+            share = (1.5 * count + 2 * k) / n if many else 1.0
+            basis, dual = sprint(algebra, loss, pull, share, self.soft < n, budget)
+        return self.exchange(algebra, budget, x, basis, dual, age=budget.iterations - before)
 
     def loss_at(self, x: np.ndarray) -> newton.Smoothed:
         return newton.smoothed(self.rows.y - self.rows.A.dot(x), self.rows.up, self.rows.down)
@@ -61,8 +68,8 @@ class Block:
     def approach(self, x: np.ndarray, first: int, final: int, *, cold: bool) -> np.ndarray:
         """Newton's change in x."""
         with np.errstate(all="ignore"):
-            loss = self.loss_at(x)
-            return newton.approach(self.frame, loss, self.linear[0], first, final, cold=cold)
+            loss, pull = self.loss_at(x), self.linear[0].dot(self.frame.transform)
+            return newton.approach(self.frame, loss, pull, first, final, cold)
 
     def starting(self, start: Start | None) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
         """The point, basis and lambda to begin with. A basis that does not fit is all pins."""
@@ -85,9 +92,10 @@ class Block:
         basis: np.ndarray,
         dual: np.ndarray | None = None,
         rule: int = LARGEST,
+        age: int = 0,
     ) -> Claim:
         """Exchange to the end, from what `starting` gave."""
-        claim = Exchange(self.rows, algebra, budget, x, basis, dual, self.linear, rule).run()
+        claim = Exchange(self.rows, algebra, budget, x, basis, dual, self.linear, rule, age).run()
         if claim.status == Status.OPTIMAL and self.frame.null is not None:
             claim = self._along_null_space(claim, self.frame.null)
         if self.kinked is None:

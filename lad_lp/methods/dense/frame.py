@@ -12,9 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lad_lp.core.compiled import kernel, part, strict_kernel
+from lad_lp.core.compiled import kernel, strict_kernel
 from lad_lp.core.products import add_product
 from lad_lp.core.tolerances import EPS
+from lad_lp.methods.dense.columns import dot, gram_of, transform, transposed
 
 _SUSPECT = 1e-5  # Of a column's norm: a remainder that the Gram matrix does not give accurately.
 _DEPENDENT = 8 * EPS
@@ -38,25 +39,12 @@ class Frame(NamedTuple):
 def frame_of(A: np.ndarray) -> Frame:
     """The frame of a read-only dense matrix."""
     k = A.shape[1]
-    inverse, remainders = np.empty((k, k)), np.empty(k)
+    Q, inverse = transposed(A), np.empty((k, k))
+    gram = gram_of(Q)
+    if _evenly_scaled(A, gram) and orthonormalise(gram, inverse, np.empty(k)) < 1 / _SUSPECT:
+        return Frame(Q, inverse.T, transform(inverse, Q, True))
     with np.errstate(all="ignore"):
-        gram = A.T.dot(A)
-        if _evenly_scaled(A, gram) and orthonormalise(gram, inverse, remainders) < 1 / _SUSPECT:
-            Q = inverse.dot(A.T)
-            return Frame(Q, inverse.T, row_norms(Q))
-        return _careful_frame(A)
-
-
-@kernel
-def row_norms(Q: np.ndarray) -> np.ndarray:
-    """The norms of the columns of Q, and 1 for one of zeros."""
-    norms = np.zeros(Q.shape[1])
-    for j in range(Q.shape[0]):
-        for i in range(Q.shape[1]):
-            norms[i] += Q[j, i] * Q[j, i]
-    for i in range(Q.shape[1]):
-        norms[i] = math.sqrt(norms[i]) if norms[i] > 0 else 1.0
-    return norms
+        return _careful_frame(Q)
 
 
 @kernel
@@ -72,14 +60,6 @@ def _evenly_scaled(A: np.ndarray, gram: np.ndarray) -> bool:
     return True
 
 
-@part
-def _dot(a: np.ndarray, b: np.ndarray, count: int) -> float:
-    total = 0.0
-    for j in range(count):
-        total += a[j] * b[j]
-    return total
-
-
 @kernel
 def orthonormalise(gram: np.ndarray, inverse: np.ndarray, remainders: np.ndarray) -> float:
     """The inverse of the Cholesky factor L of a Gram matrix, and the diagonal of L.
@@ -88,19 +68,19 @@ def orthonormalise(gram: np.ndarray, inverse: np.ndarray, remainders: np.ndarray
     used for later ones. Returns the largest factor by which terms cancel, or inf if any is suspect.
     """
     k = len(gram)
-    factor, reciprocal, norms = np.zeros((k, k)), np.zeros(k), np.zeros(k)
+    factor, reciprocal, norms = np.empty((k, k)), np.empty(k), np.empty(k)
     worst = 0.0
     for j in range(k):
         row, out = factor[j], inverse[j]
         for i in range(k):
             out[i] = 0.0
         for i in range(j):
-            row[i] = multiple = (gram[j, i] - _dot(row, factor[i], i)) * reciprocal[i]
+            row[i] = multiple = (gram[j, i] - dot(row[:i], factor[i])) * reciprocal[i]
             earlier = inverse[i]
             for m in range(i + 1):
                 out[m] -= multiple * earlier[m]
         out[j], norms[j] = 1.0, math.sqrt(gram[j, j])
-        remainders[j] = math.sqrt(max(gram[j, j] - _dot(row, row, j), 0.0))
+        remainders[j] = math.sqrt(max(gram[j, j] - dot(row[:j], row), 0.0))
         terms = 0.0
         for i in range(j + 1):
             terms += abs(out[i]) * norms[i]
@@ -110,13 +90,14 @@ def orthonormalise(gram: np.ndarray, inverse: np.ndarray, remainders: np.ndarray
             for i in range(j + 1):
                 out[i] *= reciprocal[j]
         else:
-            worst = np.inf
+            reciprocal[j], worst = 0.0, np.inf
     return worst
 
 
-def _careful_frame(A: np.ndarray) -> Frame:
-    row, column = _equilibrate(A)
-    columns = np.ascontiguousarray((A * column * row[:, None]).T)
+def _careful_frame(columns: np.ndarray) -> Frame:
+    row, column = _equilibrate(columns.T)
+    columns *= column[:, None]
+    columns *= row
     k = len(columns)
     sizes = np.linalg.norm(columns, axis=1)
     live = np.flatnonzero(sizes)
@@ -124,7 +105,7 @@ def _careful_frame(A: np.ndarray) -> Frame:
     combinations, Q, repeats = np.eye(k)[live], columns[live], 0
     while len(live) and repeats < 12:
         inverse, remainders = np.empty((len(live), len(live))), np.empty(len(live))
-        gram = Q @ Q.T
+        gram = gram_of(Q)
         worst = orthonormalise(gram, inverse, remainders)
         # Only a column that is down to its rounding error has a remainder that can be trusted.
         terms = np.abs(combinations) * sizes
@@ -147,7 +128,8 @@ def _careful_frame(A: np.ndarray) -> Frame:
             Q = _combined(combinations, columns, sizes)
             if worst < 1 / _SUSPECT:
                 break
-    norms, aliased = row_norms(Q) / row, sorted(null)
+    norms, aliased = np.sqrt(np.einsum("ji,ji->i", Q, Q)), sorted(null)
+    norms = np.where(norms > 0, norms / row, 1.0)
     directions = None
     if aliased:
         directions = np.column_stack(
@@ -176,15 +158,16 @@ def _combined(combinations: np.ndarray, columns: np.ndarray, sizes: np.ndarray) 
     """combinations @ columns, accurate even where its terms cancel."""
     Q = combinations @ columns
     for j in np.flatnonzero(np.abs(combinations) @ sizes > 1e3 * np.linalg.norm(Q, axis=1)):
-        _combine_exactly(combinations[j], columns, Q[j])
+        _combine_exactly(combinations[j], columns, Q[j], np.zeros(Q.shape[1]))
     return Q
 
 
 @strict_kernel
-def _combine_exactly(d: np.ndarray, columns: np.ndarray, out: np.ndarray) -> None:
-    high, low = np.zeros(len(out)), np.zeros(len(out))
+def _combine_exactly(d: np.ndarray, columns: np.ndarray, high: np.ndarray, low: np.ndarray) -> None:
+    for i in range(len(high)):
+        high[i] = 0.0
     for j in range(len(d)):
-        for i in range(len(out) if d[j] != 0 else 0):
+        for i in range(len(high) if d[j] != 0 else 0):
             high[i], low[i] = add_product(high[i], low[i], d[j], columns[j, i])
-    for i in range(len(out)):
-        out[i] = high[i] + low[i]
+    for i in range(len(high)):
+        high[i] += low[i]

@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lad_lp.core.compiled import case, part
+from lad_lp.core.compiled import case
+from lad_lp.methods.dense.columns import combine, dot
 from lad_lp.methods.dense.frame import Frame
 from lad_lp.methods.exchange.loop import carry, edge, replace
 
@@ -36,7 +37,7 @@ class Inverse:
         k, n = frame.Q.shape
         self.transform, self.norms = frame.transform, frame.norms
         self.engine = Edges(frame.Q, np.empty((k, k)), np.empty(k), np.empty(k), steepest)
-        self.cost, self.lifetime = (k + 20) * (n + 3 * k), 100 + 2 * k
+        self.cost, self.lifetime = (k + 20) * (n + 3 * k), 200 + 5 * k
 
     def factorise(self, basis: np.ndarray) -> None:
         Q, edges, weights, _, steepest = self.engine
@@ -51,7 +52,8 @@ class Inverse:
                     weights[:] = np.linalg.norm(inverse, axis=1) / norms if steepest else 1.0
                     return
             basis[:] = pins(k)
-        edges[:], weights[:] = 0.0, 1.0
+        edges.fill(0.0)
+        weights.fill(1.0)
         edges.flat[:: k + 1] = 1.0
 
     def resume(self, basis: np.ndarray) -> None:
@@ -72,35 +74,10 @@ def pins(k: int) -> np.ndarray:
     return np.arange(-1, -1 - k, -1)
 
 
-@part
-def combine(Q: np.ndarray, d: np.ndarray, v: np.ndarray) -> None:
-    """v = Q'd, four rows of Q at a time."""
-    k, n = Q.shape
-    for i in range(n):
-        v[i] = 0.0
-    for j in range(0, k - k % 4, 4):
-        q0, q1, q2, q3 = Q[j], Q[j + 1], Q[j + 2], Q[j + 3]
-        d0, d1, d2, d3 = d[j], d[j + 1], d[j + 2], d[j + 3]
-        for i in range(n):
-            v[i] += d0 * q0[i] + d1 * q1[i] + d2 * q2[i] + d3 * q3[i]
-    for j in range(k - k % 4, k):
-        q0, d0 = Q[j], d[j]
-        for i in range(n):
-            v[i] += d0 * q0[i]
-
-
-@part
-def dot(a: np.ndarray, b: np.ndarray) -> float:
-    total = 0.0
-    for j in range(len(a)):
-        total += a[j] * b[j]
-    return total
-
-
 @case(edge, Edges)
 def _edge(engine: Edges, slot: int, v: np.ndarray) -> float:
     d = engine.edges[slot]
-    combine(engine.Q, d, v)
+    combine(engine.Q, d, 0, v)
     return math.sqrt(dot(d, d))
 
 

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lad_lp.core.compiled import kernel, part
+from lad_lp.core.compiled import kernel, part, unsigned
+from lad_lp.methods.dense.columns import combine, dot, gram_of
 from lad_lp.methods.dense.frame import Frame, orthonormalise
-from lad_lp.methods.dense.inverse import combine, dot
 
 _SPRING = 300.0  # A constraint's stiffness, over that of all the observations.
 
@@ -29,25 +29,26 @@ class Smoothed(NamedTuple):
 
 
 def smoothed(r: np.ndarray, up: np.ndarray, down: np.ndarray) -> Smoothed:
-    loss = Smoothed(r, *np.empty((4, len(r))))
+    work = np.empty((4, len(r)))
+    loss = Smoothed(r, work[0], work[1], work[2], work[3])
     np.negative(down, out=loss.lower)
     loss.upper[:] = up
     return loss
 
 
 def approach(
-    frame: Frame, loss: Smoothed, pull: np.ndarray, first: int, final: int, *, cold: bool
+    frame: Frame, loss: Smoothed, pull: np.ndarray, first: int, final: int, cold: bool
 ) -> np.ndarray:
     """The change in x, with a band that narrows from `first` rows to `final`.
 
-    `pull` is a linear term's part of A'lambda. A cold start begins with least squares.
+    `pull` is a linear term's part of Q lambda. A cold start begins with least squares.
     """
     Q, norms, (k, n) = frame.Q, frame.norms, frame.Q.shape
-    z, pull, count = np.zeros(k), pull.dot(frame.transform), max(first, final)
+    z, count = np.zeros(k), max(first, final)
     if cold:
-        _least_squares(Q, loss, norms, 30 * _width(loss.r, norms, 0.5), z)
-    for _ in range(16):
-        width = _width(loss.r, norms, count / n)
+        _least_squares(Q, loss.r, norms, 30 * width_of(loss.r, norms, 0.5), z)
+    for _ in range(12):
+        width = width_of(loss.r, norms, count / n)
         if not width > 0:
             break
         _round_off(loss, norms, width, k)
@@ -77,7 +78,7 @@ def extrapolate(
     return frame.transform.dot(z)
 
 
-def _width(r: np.ndarray, norms: np.ndarray, share: float) -> float:
+def width_of(r: np.ndarray, norms: np.ndarray, share: float) -> float:
     """The |r_i| / norms_i below which about this share of the rows lie."""
     stride = max(int(len(r) * share) // 40, 1) | 1
     sizes = np.abs(r[::stride] / norms[::stride])
@@ -87,16 +88,16 @@ def _width(r: np.ndarray, norms: np.ndarray, share: float) -> float:
 
 
 def _least_squares(
-    Q: np.ndarray, loss: Smoothed, norms: np.ndarray, width: float, z: np.ndarray
+    Q: np.ndarray, r: np.ndarray, norms: np.ndarray, width: float, z: np.ndarray
 ) -> None:
     """With residuals clipped, so that a blunder cannot carry x away."""
-    r = loss.r
     limit = width * norms
     z += Q.dot(np.minimum(np.maximum(r, -limit), limit))
     v = z.dot(Q)
-    scale = z.dot(z) / (v.dot(v) or 1.0)  # 1, if Q is orthonormal.
-    z *= scale
-    v *= scale
+    scale = z.dot(z) / (v.dot(v) or 1.0)  # 1, unless the frame has rescaled the rows.
+    if not 0.99 < scale < 1.01:
+        z *= scale
+        v *= scale
     r -= v
 
 
@@ -118,72 +119,66 @@ def _round_off(loss: Smoothed, norms: np.ndarray, width: float, k: int) -> None:
             stiffness[i] = _SPRING * curvature / (max(k, 1) * width * norms[i] * norms[i])
 
 
-@kernel
 def _step(Q: np.ndarray, loss: Smoothed, pull: np.ndarray, z: np.ndarray) -> float:
     """One Newton step with a line search. Returns the typical change in r_i / norms_i."""
+    k, n = Q.shape
+    g, work, inverse = pull.copy(), np.empty(n), np.empty((k, k))
+    orthonormalise(gram_of(_differentiate(Q, loss, g, work)), inverse, work)
+    return _advance(Q, loss, pull, g, inverse, z, work)
+
+
+@kernel
+def _differentiate(Q: np.ndarray, loss: Smoothed, g: np.ndarray, dual: np.ndarray) -> np.ndarray:
+    """Add Q lambda to g. Returns R, with R R' the Hessian plus a little of the identity."""
     r, centre, stiffness, lower, upper = loss
     k, n = Q.shape
-    v, band, count = np.empty(n), np.empty(n + 1, np.uint32), 0
+    band, count = np.empty(n + 1, np.uint64), 0
     for i in range(n):
-        v[i] = min(max(centre[i] + stiffness[i] * r[i], lower[i]), upper[i])
-    for i in range(n):
-        band[count] = i
-        count += (lower[i] < v[i]) & (v[i] < upper[i])
-    g, d = np.empty(k), np.zeros(k)
+        dual[i] = min(max(centre[i] + stiffness[i] * r[i], lower[i]), upper[i])
     for j in range(k):
-        g[j] = pull[j] + dot(Q[j], v)
+        g[j] += dot(dual, Q[j])
+    for i in range(n):
+        band[unsigned(count)] = i
+        count += (lower[i] < dual[i]) & (dual[i] < upper[i])
+    for i in range(count):
+        dual[i] = math.sqrt(stiffness[band[i]])
+    R, least = np.empty((k, count + k)), np.inf
+    for j in range(k):
+        squares = 0.0
+        for i in range(count):
+            R[j, i] = entry = Q[j, band[i]] * dual[i]
+            squares += entry * entry
+        for m in range(k):
+            R[j, count + m] = squares if m == j else 0.0
+        least = squares if 0 < squares < least else least
+    for j in range(k):
+        R[j, count + j] = math.sqrt(1e-9 * R[j, count + j] + (1e-3 * least if count else 1.0))
+    return R
 
-    # H = the sum of stiffness_i q_i q_i' over the band
-    hessian, inverse = np.zeros((k, k)), np.empty((k, k))
-    for start in range(0, count, 512):
-        size = min(512, count - start)
-        rows = np.empty((k, size))
-        for i in range(size):
-            v[i] = math.sqrt(stiffness[band[start + i]])
-        chosen = band[start:]
-        for j in range(k):
-            for i in range(size):
-                rows[j, i] = Q[j, chosen[i]] * v[i]
-        _add_gram(rows, hessian)
-    least = np.inf
-    for j in range(k):
-        least = min(least, hessian[j, j]) if hessian[j, j] > 0 else least
-    for j in range(k):
-        hessian[j, j] += 1e-9 * hessian[j, j] + (1e-3 * least if least < np.inf else 1.0)
-    orthonormalise(hessian, inverse, np.empty(k))
-    for j in range(k):
-        along = dot(inverse[j], g)
+
+@kernel
+def _advance(
+    Q: np.ndarray,
+    loss: Smoothed,
+    pull: np.ndarray,
+    g: np.ndarray,
+    inverse: np.ndarray,
+    z: np.ndarray,
+    v: np.ndarray,
+) -> float:
+    """Move along d = inverse' inverse g."""
+    d, r = np.empty(len(g)), loss.r
+    for j in range(len(g)):
+        d[j], along = 0.0, dot(g, inverse[j])
         for m in range(j + 1):
             d[m] += along * inverse[j, m]
-
-    combine(Q, d, v)
+    combine(Q, d, 0, v)
     t = _search(loss, v, dot(pull, d), dot(g, d))
-    for i in range(n):
+    for i in range(len(r) if t > 0 else 0):
         r[i] -= t * v[i]
-    for j in range(k):
+    for j in range(len(g) if t > 0 else 0):
         z[j] += t * d[j]
-    return t * math.sqrt(dot(d, d) / k)
-
-
-@part
-def _add_gram(rows: np.ndarray, gram: np.ndarray) -> None:
-    """Add rows rows' to the lower triangle, in blocks of 2 by 4 that stay in registers."""
-    k, last = len(rows), len(rows) - 1
-    for j in range(0, k, 2):
-        a0, a1 = rows[j], rows[min(j + 1, last)]
-        for m in range(0, min(j + 2, k), 4):
-            b0, b1 = rows[m], rows[min(m + 1, last)]
-            b2, b3 = rows[min(m + 2, last)], rows[min(m + 3, last)]
-            s0 = s1 = s2 = s3 = t0 = t1 = t2 = t3 = 0.0
-            for i in range(len(a0)):
-                s0, s1 = s0 + a0[i] * b0[i], s1 + a0[i] * b1[i]
-                s2, s3 = s2 + a0[i] * b2[i], s3 + a0[i] * b3[i]
-                t0, t1 = t0 + a1[i] * b0[i], t1 + a1[i] * b1[i]
-                t2, t3 = t2 + a1[i] * b2[i], t3 + a1[i] * b3[i]
-            for c in range(min(4, k - m)):
-                gram[j, m + c] += (s0, s1, s2, s3)[c]
-                if j < last:
-                    gram[j + 1, m + c] += (t0, t1, t2, t3)[c]
+    return t * math.sqrt(dot(d, d) / len(g))
 
 
 @part

@@ -20,11 +20,18 @@ from lad_lp.core.solution import Budget, Claim, Status
 from lad_lp.core.tolerances import EPS, ROUNDING
 from lad_lp.methods.exchange import loop
 from lad_lp.methods.exchange.loop import Vertex
-from lad_lp.methods.exchange.refresh import TIE, column_defects, refine, row_defects, settle
+from lad_lp.methods.exchange.refresh import (
+    TIE,
+    column_defects,
+    refine,
+    row_defects,
+    set_bounds,
+    settle,
+)
 
-_BURST = 1 << 27  # Operations between two looks at the clock and at Ctrl-C.
+BURST = 1 << 29  # Operations between two looks at the clock and at Ctrl-C.
 _PERTURBATIONS = (1e-7, 1e-10, 1e-14, 1e-18, 1e-22)  # Of a typical residual.
-_PIVOT = 1e-11  # Of a row's norm times the edge's size: the smallest pivot.
+PIVOT = 1e-11  # Of a row's norm times the edge's size: the smallest pivot.
 
 
 class Algebra(Protocol):
@@ -54,7 +61,8 @@ class Algebra(Protocol):
 class Exchange:
     """Solves one block of rows, plus a linear term, from any point and basis.
 
-    `linear` is that term's part of A'lambda, as two parts and a size (see `add_rows`).
+    `linear` is that term's part of A'lambda, as two parts and a size (see `add_rows`). If the
+    algebra has reached the basis by exchanges of its own, `age` is their number.
     """
 
     def __init__(
@@ -67,6 +75,7 @@ class Exchange:
         dual: np.ndarray | None = None,
         linear: np.ndarray | None = None,
         rule: int = loop.LARGEST,
+        age: int = 0,
     ) -> None:
         n, k = rows.A.shape
         self.rows, self.A, self.algebra, self.budget = rows, rows.matrix, algebra, budget
@@ -74,20 +83,21 @@ class Exchange:
         self.rule = rule
         self.x = np.zeros((2, k))
         self.x[0] = x
-        r, duals, lower, upper, self.shift = np.zeros((5, n))
-        if dual is not None:
-            duals[:] = dual
-        slot_dual, leeway = np.zeros((2, len(basis)))
-        self.vertex = Vertex(basis, slot_dual, leeway, r, duals, lower, upper, algebra.norms)
-        self._use_true_slopes()
-        self.forbidden = (upper == np.inf).view(np.uint8) + 2 * (lower == -np.inf).view(np.uint8)
-        self.violated, self.force, self.slot, self.age = 0, 0.0, -1, 0
+        self.shift, self.forbidden = np.zeros(n), np.empty(n, np.uint8)
+        slots = np.zeros(len(basis)), np.zeros(len(basis))
+        dual = np.zeros(n) if dual is None else dual.copy()
+        self.vertex = Vertex(
+            basis, *slots, np.empty(n), dual, np.empty(n), np.empty(n), algebra.norms
+        )
+        self.constraints = self._use_true_slopes()
+        self.violated, self.force, self.slot, self.age = 0, 0.0, -1, age
         self.last = budget.iterations + 1000 + 50 * (n + k)  # Only rounding could take this long.
-        algebra.factorise(basis)
+        if not 0 < age < algebra.lifetime:
+            self._factorise()
 
     def run(self) -> Claim:
         """Solve, and say what was found."""
-        if not np.count_nonzero(self.forbidden):
+        if not self.constraints:
             return self._claim(self._minimise(self.linear))
         for attempt in range(len(_PERTURBATIONS)):
             for steepness in (4.0, 4e3):
@@ -109,19 +119,12 @@ class Exchange:
                 break
         return self._claim(status)
 
-    def _use_true_slopes(self) -> None:
-        np.negative(self.rows.down, out=self.vertex.lower)
-        self.vertex.upper[:] = self.rows.up
+    def _use_true_slopes(self) -> int:
+        return set_bounds(*self.rows[2:], self.vertex.lower, self.vertex.upper, self.forbidden)
 
     def _use_steep_slopes(self, steepness: float) -> None:
-        """Each constraint can resist this many times the pull of all else together."""
         self._use_true_slopes()
-        lower, upper, norms = self.vertex[5:]
-        low, high = np.where(lower > -np.inf, lower, 0.0), np.where(upper < np.inf, upper, 0.0)
-        pull = np.maximum(np.abs(low), np.abs(high)) @ norms + self.algebra.size(self.linear[0])
-        steep = steepness * (pull or 1.0) / norms
-        np.maximum(lower, np.minimum(high, 0.0) - steep, out=lower, where=lower == -np.inf)
-        np.minimum(upper, np.maximum(low, 0.0) + steep, out=upper, where=upper == np.inf)
+        steepen(*self.vertex[5:], self.algebra.size(self.linear[0]), steepness)
 
     def _use_violations_only(self) -> None:
         self.vertex.upper[:] = (self.forbidden & 1) / self.vertex.norms
@@ -133,12 +136,12 @@ class Exchange:
 
     def _minimise(self, linear: np.ndarray, level: int = 0) -> Status:
         """Exchange with the slopes in hand, until a refreshed vertex is optimal."""
-        budget, least, perturbed, stalls, endings = self.budget, _PIVOT, False, 0, 0
+        budget, least, perturbed, stalls, endings = self.budget, PIVOT, False, 0, 0
         self.vertex.leeway[:] = 0.0
         self._refresh(linear, TIE)
         while True:
             rule = self.rule if level < len(_PERTURBATIONS) and stalls < 40 else loop.BLAND
-            most = min(_BURST // self.algebra.cost + 1, self.algebra.lifetime - self.age)
+            most = min(BURST // self.algebra.cost + 1, self.algebra.lifetime - self.age)
             most = 0 if budget.spent else min(most, budget.iterations_left)
             outcome, made, self.slot = loop.exchange(
                 self.algebra.engine, self.vertex, rule, most, self.slot, self.force, least
@@ -156,7 +159,7 @@ class Exchange:
             elif outcome == loop.UNBOUNDED and not made:
                 if self._descends_without_end(linear):
                     return self._unperturbed(linear, Status.UNBOUNDED)
-                if least == _PIVOT:
+                if least == PIVOT:
                     least = 16 * EPS
                 else:
                     self.vertex.leeway[self.slot] = np.inf
@@ -262,3 +265,14 @@ class Exchange:
         if status == Status.UNBOUNDED:
             return Claim(status, x, ray=self.ray, iterations=self._made)
         return Claim(status, x, self._dual(), basis=basis[basis >= 0], iterations=self._made)
+
+
+def steepen(
+    lower: np.ndarray, upper: np.ndarray, norms: np.ndarray, pull: float, steepness: float
+) -> None:
+    """Make each infinite slope finite, yet able to resist this many times all else together."""
+    low, high = np.where(lower > -np.inf, lower, 0.0), np.where(upper < np.inf, upper, 0.0)
+    pull += np.maximum(np.abs(low), np.abs(high)).dot(norms)
+    steep = steepness * (pull or 1.0) / norms
+    np.copyto(lower, np.minimum(high, 0.0) - steep, where=lower == -np.inf)
+    np.copyto(upper, np.maximum(low, 0.0) + steep, where=upper == np.inf)

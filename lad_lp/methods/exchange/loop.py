@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lad_lp.core.compiled import generic, kernel, part
+from lad_lp.core.compiled import generic, lean_kernel, part
 from lad_lp.methods.exchange.step import (
     Breakpoints,
     break_tie,
@@ -88,7 +88,6 @@ def _price(
     return chosen, target, beyond
 
 
-@kernel
 def exchange(
     engine: Any, vertex: Vertex, rule: int, most: int, slot: int, force: float, least: float
 ) -> tuple[int, int, int]:
@@ -96,10 +95,25 @@ def exchange(
 
     `force` is a typical |lambda_i| norms_i, and `least` the smallest relative pivot.
     """
+    n, k = len(vertex.r), len(vertex.basis)
+    work = np.empty(n), np.empty(k), np.empty(n), np.empty(n), np.empty(n, np.int64)
+    return _exchange(engine, vertex, rule, most, slot, force, least, work)
+
+
+@lean_kernel
+def _exchange(
+    engine: Any,
+    vertex: Vertex,
+    rule: int,
+    most: int,
+    slot: int,
+    force: float,
+    least: float,
+    work: tuple[np.ndarray, ...],
+) -> tuple[int, int, int]:
     basis, slot_dual, leeway, r, dual, lower, upper, norms = vertex
     n, k = len(r), len(basis)
-    v, w = np.empty(n), np.empty(k)
-    points = Breakpoints(np.empty(n), np.empty(n), np.empty(n, np.int64))
+    v, w, points = work[0], work[1], Breakpoints(work[2], work[3], work[4])
     made = stalls = 0
     reach, turned = 0.0, False
     while True:

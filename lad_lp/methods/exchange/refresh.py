@@ -12,8 +12,18 @@ from typing import Any
 
 import numpy as np
 
-from lad_lp.core.compiled import strict_kernel
-from lad_lp.core.products import add_exactly, add_row_exactly, exact_residual, magnitude
+from lad_lp.core.compiled import strict_kernel, unsigned
+from lad_lp.core.products import (
+    TILE,
+    add_exactly,
+    add_row_exactly,
+    add_rows_exactly,
+    dots,
+    exact_residual,
+    load_slopes,
+    magnitude,
+    magnitudes,
+)
 from lad_lp.core.tolerances import EPS, ROUNDING
 from lad_lp.methods.exchange.loop import Vertex
 
@@ -93,6 +103,21 @@ def column_defects(
 
 
 @strict_kernel
+def set_bounds(
+    up: np.ndarray, down: np.ndarray, lower: np.ndarray, upper: np.ndarray, forbidden: np.ndarray
+) -> int:
+    """The bounds of lambda, and the sides that are forbidden (see `settle`). Counts constraints."""
+    load_slopes(up, 0, len(upper), upper)
+    load_slopes(down, 0, len(lower), lower)
+    count = 0
+    for i in range(len(lower)):
+        lower[i] = -lower[i]
+        forbidden[i] = (upper[i] == np.inf) + 2 * (lower[i] == -np.inf)
+        count += forbidden[i] != 0
+    return count
+
+
+@strict_kernel
 def settle(
     A: Any,
     y: np.ndarray,
@@ -109,25 +134,30 @@ def settle(
     are on such a side, and the sum of |lambda_i| norms_i.
     """
     basis, _, _, r, dual, lower, upper, norms = vertex
-    high, low = x[0], x[1]
+    point, fitted, terms = x[0], np.empty(TILE), np.empty(TILE)
     for p in range(len(basis)):
         if basis[p] >= 0:
             dual[basis[p]] = np.nan
     violated, force = 0, 0.0
-    for i in range(len(r)):
-        if dual[i] != dual[i]:
-            r[i] = dual[i] = 0.0
-            continue
-        r[i] = exact_residual(A, i, y[i], high, low) + shift[i]
-        value = min(max(dual[i], lower[i]), upper[i])
-        slope = upper[i] if r[i] > 0 else lower[i]
-        if value != slope or forbidden[i]:
-            limit = (TIE if forbidden[i] else tie) * (abs(y[i]) + magnitude(A, i, high))
-            if abs(r[i]) > limit:
-                violated += (forbidden[i] & (1 if r[i] > 0 else 2)) != 0
-                value = slope if abs(slope) < np.inf else value
-        dual[i] = value
-        if value != 0:
-            add_row_exactly(A, i, value, sums)
+    for start in range(0, len(r), TILE):
+        count = min(TILE, len(r) - start)
+        dots(A, start, count, point, fitted)
+        magnitudes(A, start, count, point, terms)
+        for t in range(count):
+            i = unsigned(start + t)
+            residual, size = y[i] - fitted[t], abs(y[i]) + terms[t]
+            if abs(residual) < 1e-5 * size:
+                residual = exact_residual(A, start + t, y[i], x[0], x[1])
+            residual += shift[i]
+            value = upper[i] if residual > 0 else lower[i]
+            if dual[i] != dual[i]:
+                residual = value = 0.0
+            elif forbidden[i] or abs(residual) <= tie * size:
+                clear = abs(residual) > (TIE if forbidden[i] else tie) * size
+                violated += clear and (forbidden[i] & (1 if residual > 0 else 2)) != 0
+                if not (clear and abs(value) < np.inf):
+                    value = min(max(dual[i], lower[i]), upper[i])
+            r[i], dual[i] = residual, value
             force += abs(value) * norms[i]
+        add_rows_exactly(A, start, count, dual[start:], sums)
     return violated, force

@@ -143,9 +143,9 @@ def _screen(
     index: np.ndarray,
     sums: np.ndarray,
 ) -> int:
-    fitted, merged, near = np.empty(TILE), np.empty(TILE), np.empty(TILE, np.bool_)
+    fitted, merged, near = np.empty(TILE), np.empty(TILE), np.empty(TILE, np.uint8)
     up, down, reach = np.empty(TILE), np.empty(TILE), np.empty(TILE)
-    found = 0
+    found, eights = 0, near.view(np.uint64)
     for start in range(0, len(y), TILE):
         count = min(TILE, len(y) - start)
         load_slopes(ups, start, count, up)
@@ -158,9 +158,10 @@ def _screen(
             kept = (span > 0) & (not abs(r) > width * reach[i])
             near[i] = kept = kept | (abs(slope) == np.inf) | (constraints & (span == np.inf))
             dual[unsigned(start + i)] = merged[i] = 0.0 if kept else slope
-        for i in range(count):
-            index[unsigned(found)] = start + i
-            found += near[i]
+        for eight in range((count + 7) // 8):
+            for i in range(8 * eight, min(8 * eight + 8, count) if eights[eight] else 0):
+                index[unsigned(found)] = start + i
+                found += near[unsigned(i)]
         add_rows(A, start, count, merged, sums)
     return found
 

@@ -1,0 +1,94 @@
+"""Kernels on a tall matrix held column by column, as a k by n array Q.
+
+Their loops run along the columns, where they vectorise. For small k they are several times as fast
+as BLAS, which spends its time packing.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from lad_lp.core.compiled import kernel, part, unsigned
+
+_CACHED = 4096  # Entries of Q that stay in the first-level cache together.
+
+
+@part
+def dot(a: np.ndarray, b: np.ndarray) -> float:
+    """Over the length of a."""
+    total = 0.0
+    for j in range(len(a)):
+        total += a[j] * b[j]
+    return total
+
+
+@part
+def combine(Q: np.ndarray, d: np.ndarray, start: int, v: np.ndarray) -> None:
+    """v = d'Q, over the first len(d) rows of Q, and len(v) of its columns from `start`."""
+    last = len(d) - 1
+    for i in range(len(v)):
+        v[i] = 0.0
+    for j in range(0, len(d), 4):
+        j1, j2, j3 = min(j + 1, last), min(j + 2, last), min(j + 3, last)
+        d0, d1, d2, d3 = d[j], d[j1] * (j1 > j), d[j2] * (j2 > j1), d[j3] * (j3 > j2)
+        for i in range(len(v)):
+            at = unsigned(start + i)
+            v[i] += d0 * Q[j, at] + d1 * Q[j1, at] + d2 * Q[j2, at] + d3 * Q[j3, at]
+
+
+@kernel
+def transposed(A: np.ndarray) -> np.ndarray:
+    n, k = A.shape
+    Q = np.empty((k, n))
+    for start in range(0, n, 128):
+        for j in range(k):
+            for i in range(unsigned(start), unsigned(min(start + 128, n))):
+                Q[j, i] = A[i, j]
+    return Q
+
+
+@kernel
+def gram_of(Q: np.ndarray) -> np.ndarray:
+    """The lower triangle of Q Q', in blocks of 2 by 4 that stay in registers."""
+    k, n = Q.shape
+    gram, last = np.empty((k, k)), k - 1
+    for j in range(k):
+        for m in range(k):
+            gram[j, m] = 0.0
+    for start in range(0, n, 512):
+        for j in range(0, k, 2):
+            j1 = min(j + 1, last)
+            for m in range(0, j1 + 1, 4):
+                m1, m2, m3 = min(m + 1, last), min(m + 2, last), min(m + 3, last)
+                s0 = s1 = s2 = s3 = t0 = t1 = t2 = t3 = 0.0
+                for i in range(unsigned(start), unsigned(min(start + 512, n))):
+                    a, b, c0, c1, c2, c3 = Q[j, i], Q[j1, i], Q[m, i], Q[m1, i], Q[m2, i], Q[m3, i]
+                    s0, s1, s2, s3 = s0 + a * c0, s1 + a * c1, s2 + a * c2, s3 + a * c3
+                    t0, t1, t2, t3 = t0 + b * c0, t1 + b * c1, t2 + b * c2, t3 + b * c3
+                for c in range(min(4, k - m)):
+                    gram[j, m + c] += (s0, s1, s2, s3)[c]
+                    gram[j1, m + c] += (t0, t1, t2, t3)[c] if j1 > j else 0.0
+    return gram
+
+
+@kernel
+def transform(M: np.ndarray, Q: np.ndarray, in_place: bool) -> np.ndarray:
+    """The norms of the columns of M Q, with 1 for 0. If M is lower triangular, M Q can replace Q."""
+    k, n = Q.shape
+    step = max(_CACHED // max(k, 1), 128)
+    norms, work = np.empty(n), np.empty(step)
+    for start in range(0, n, step):
+        v, squares = work[: min(step, n - start)], norms[start:]
+        for i in range(len(v)):
+            squares[i] = 0.0
+        for j in range(len(M) - 1, -1, -1):
+            combine(Q, M[j][: j + 1 if in_place else k], start, v)
+            for i in range(len(v)):
+                squares[i] += v[i] * v[i]
+            for i in range(len(v) if in_place else 0):
+                Q[j, unsigned(start + i)] = v[i]
+        for i in range(len(v)):
+            squares[i] = math.sqrt(squares[i]) if squares[i] > 0 else 1.0
+    return norms
