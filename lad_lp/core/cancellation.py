@@ -2,8 +2,8 @@
 
 A sum may miss by a part of its terms' sizes. So huge terms that cancel, such as a null vector times
 1e20 added to x, would excuse anything. Yet huge terms can be right, as when a blunder has to be
-fitted. The difference is whether the data call for them: an unknown is *anchored* if it appears in a
-sum whose data, or anchored terms, stand clear of that sum's allowed error.
+fitted. The difference is whether the data call for them: an unknown is *anchored* if it appears in
+a sum whose data, or anchored terms, stand clear of that sum's allowed error.
 """
 
 from __future__ import annotations
@@ -37,13 +37,17 @@ def unexplained(
             anchored = reached
 
 
-def hides_data(problem: Problem, x: np.ndarray, r: np.ndarray, tolerance: float) -> bool:
+def hides_data(
+    problem: Problem, x: np.ndarray, r: np.ndarray, dual: np.ndarray, tolerance: float
+) -> bool:
     """Whether a row that passes as fitted does so only through unanchored entries of x."""
-    A, y = problem.A, problem.y
+    A, y, slope = problem.A, problem.y, np.where(r > 0, problem.up, -problem.down)
     with np.errstate(all="ignore"):
         fitted = np.abs(r) <= tolerance * (np.abs(y) + abs(A) @ np.abs(x))
+        mismatch = np.abs(slope - dual) / (np.abs(slope) + np.abs(dual))
+    excused = r * np.where(slope == dual, 0.0, np.nan_to_num(mismatch, nan=1.0))
     fitted &= problem.up > -problem.down
-    return unexplained(A[fitted], x, y[fitted], r[fitted], tolerance)
+    return unexplained(A[fitted], x, y[fitted], excused[fitted], tolerance)
 
 
 def hides_violation(problem: Problem, x: np.ndarray, r: np.ndarray, tolerance: float) -> bool:

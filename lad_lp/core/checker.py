@@ -100,16 +100,13 @@ def _inspect(
     columns = faults.columns(sums, tolerance, floor)
     certificate = _verdict(tallies, [span.start for span, _ in problem.pieces], columns, tolerance)
     if certificate.ok:  # The rare doubts that the tallies raise, but cannot settle.
-        doubt = ""
-        if any(part.blurred for part in tallies) and cancellation.hides_data(
-            problem, x, r, tolerance
-        ):
-            doubt = _BLURRED
+        blurred = any(part.blurred for part in tallies)
+        if blurred and cancellation.hides_data(problem, x, r, dual, tolerance):
+            certificate = _refusal(_BLURRED, tolerance)
         elif columns.blurred and cancellation.hides_cost(problem, dual, sums, tolerance, floor):
-            doubt = "lambda is so large that its allowed error hides the objective"
+            certificate = _refusal("lambda is so large that it hides the objective", tolerance)
         elif columns.faint and _underflows(problem, dual, sums):
-            doubt = "A times the slopes is too small for float64; rescale them"
-        certificate = _refusal(doubt, tolerance) if doubt else certificate
+            certificate = _refusal("A times the slopes underflows; rescale them", tolerance)
     return Inspection(certificate, sum(part.objective for part in tallies), frozen(r))
 
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lad_lp.core.cancellation import unexplained
-from lad_lp.core.tolerances import EPS, UNDERFLOW, drift
+from lad_lp.core.tolerances import BLUR, EPS, UNDERFLOW, drift
 
 if TYPE_CHECKING:
     from lad_lp.core.problem import Problem
@@ -47,6 +47,12 @@ def _with_and_without_noise(
     return faults[0]
 
 
+def _margin(miss: np.ndarray, size: np.ndarray) -> float:
+    """How clear the sign must be, lest it be owed to the ray's own error in its other sums."""
+    error = (np.abs(miss[size > 0]) / size[size > 0]).max(initial=0.0)
+    return 4 * EPS + error + max(error - 2 * EPS, 0.0) / BLUR
+
+
 def _conflict(problem: Problem, mu: np.ndarray, tolerance: float) -> str:
     unbacked = ((mu > 0) & (problem.up < np.inf)) | ((mu < 0) & (problem.down < np.inf))
     if unbacked.any():
@@ -59,7 +65,7 @@ def _conflict(problem: Problem, mu: np.ndarray, tolerance: float) -> str:
         return f"column {wrong.argmax()} of A'mu is {total[wrong.argmax()]:.3g}, not 0"
     if ((size < UNDERFLOW) & (np.ones(len(mu)) @ abs(A) > 0)).any():
         return _FAINT
-    if not (y * mu).sum() > max(tolerance / 8, 4 * EPS) * np.abs(y * mu).sum():
+    if not (y * mu).sum() > _margin(total, size) * np.abs(y * mu).sum():
         return f"y.mu is {y @ mu:.3g}, which is not clearly positive"
     # The multipliers of rows with y = 0 cost nothing, so y.mu does not limit them.
     data = np.abs(mu * (y != 0)) @ abs(A)
@@ -78,7 +84,7 @@ def _descent(problem: Problem, d: np.ndarray, tolerance: float) -> str:
         return _FAINT
     slope[hard] = 0.0
     rate = (slope * change).sum()
-    if not rate < -tolerance / 8 * (np.abs(slope) @ size):
+    if not rate < -_margin(change * hard, size) * (np.abs(slope) @ size):
         return f"the slope along d is {rate:.3g}, not clearly negative"
     # The entries of d that have no cost are not limited by the rate.
     costly = np.abs(slope) @ abs(A) > 0

@@ -45,11 +45,19 @@ def tally(
 
 @part
 def _judge(
-    r: float, slack: float, given: float, up: float, down: float, drift: float, floor: float
-) -> tuple[float, float, float, int, float]:
-    """One row's lambda as the proof will use it, its loss, its gap, and any fault with its size."""
+    r: float,
+    slack: float,
+    visible: float,
+    given: float,
+    up: float,
+    down: float,
+    drift: float,
+    floor: float,
+) -> tuple[float, float, float, float, int, float]:
+    """One row's lambda as the proof will use it, its loss, its gap, the part of its residual that
+    the slack had to excuse, and any fault with its size."""
     if not (abs(r) < np.inf and slack < np.inf and abs(given) < np.inf):
-        return 0.0, np.nan, np.inf, NOT_FINITE, 0.0
+        return 0.0, np.nan, np.inf, 0.0, NOT_FINITE, 0.0
     used = min(max(given, -down), up)
     scale = max(abs(up) if up < np.inf else 0.0, abs(down) if down < np.inf else 0.0)
     leeway = drift * scale if scale > 0 else floor
@@ -57,14 +65,15 @@ def _judge(
     slope = up if r > 0 else -down
     if abs(slope) == np.inf:
         if abs(r) > slack:
-            return used, np.inf, np.inf, VIOLATED, abs(r)
-        return used, 0.0, abs(used * r), fault, amount
-    gap = (slope - used) * r
-    if abs(r) > slack and abs(slope - used) > (abs(slope) + abs(used)) * (slack / abs(r)):
-        if fault == NO_FAULT and abs(slope - used) > leeway:
-            return used, slope * r, gap, WRONG_SIDE, gap
-        used = slope
-    return used, slope * r, gap, fault, amount
+            return used, np.inf, np.inf, 0.0, VIOLATED, abs(r)
+        return used, 0.0, abs(used * r), abs(r), fault, amount
+    gap, off = (slope - used) * r, abs(slope - used)
+    excused = abs(r) * (off / (abs(slope) + abs(used))) if off > 0 else 0.0
+    if off <= leeway and excused > min(slack, visible):
+        return slope, slope * r, gap, 0.0, fault, amount
+    if excused > slack and fault == NO_FAULT:
+        return used, slope * r, gap, 0.0, WRONG_SIDE, gap
+    return used, slope * r, gap, excused, fault, amount
 
 
 @kernel
@@ -108,16 +117,17 @@ def _tally(
                 continue
             row = start + i
             r, slack = residuals[row], tolerance * abs(y[row]) + magnitude(A, row, play)
-            used, cost, miss, fault, amount = _judge(
-                r, slack, dual[row], up[i], down[i], drift, floor
+            visible = blur * abs(y[row]) if y[row] != 0 else np.inf
+            used, cost, miss, excused, fault, amount = _judge(
+                r, slack, visible, dual[row], up[i], down[i], drift, floor
             )
             loss += cost
             gap += miss
             if fault > gravest or (fault == gravest and amount > worst):
                 gravest, worst, place = fault, amount, row
             if y[row] != 0 and abs(r) <= slack:
-                sharp += slack <= blur * abs(y[row])
-                blurred += abs(r) > blur * abs(y[row])
+                sharp += slack <= visible
+                blurred += excused > visible
             if used != 0 and up[i] + down[i] == np.inf:
                 soft[i], hard[i], constrained = 0.0, used, True
             else:
