@@ -12,14 +12,15 @@ from lad_lp.core.rows import Rows
 from lad_lp.core.solution import Claim, Status
 from lad_lp.lp.program import costs
 from lad_lp.lp.statement import Statement, linear_term
-from lad_lp.lp.structure import condense
+from lad_lp.lp.structure import Merger, condense
 
 
 class PrimalForm:
     """The unknowns are the LP's variables, less those that only spell out a loss."""
 
     def __init__(self, statement: Statement, *, recover_structure: bool = True) -> None:
-        self.statement, self.mergers = statement, []
+        self.statement = statement
+        self.mergers: list[Merger] = []
         rows, cost = statement.constraints, costs(statement.lp)
         if recover_structure:
             rows, cost, self.mergers = condense(rows, cost)

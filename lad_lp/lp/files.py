@@ -19,7 +19,8 @@ from scipy import sparse
 from lad_lp.core.errors import InputError
 from lad_lp.core.files import replacing
 from lad_lp.core.storage import decoded, reading, suffix_of
-from lad_lp.lp.dialects import prepared_lp, prepared_mps, safe_names
+from lad_lp.core.tolerances import DRIFT
+from lad_lp.lp.dialects import completed_lp, prepared_mps, safe_names
 from lad_lp.lp.program import LinearProgram
 
 SUFFIXES = (".mps", ".lp", ".mps.gz", ".lp.gz")
@@ -46,7 +47,7 @@ def read_lp(path: str | os.PathLike[str]) -> LinearProgram:
     with reading(path), tempfile.TemporaryDirectory() as folder:
         text = decoded(_unzipped(Path(path).read_bytes()))
         copy = Path(folder, "file" + suffix)
-        copy.write_bytes((prepared_mps(text) if suffix == ".mps" else prepared_lp(text)).encode())
+        copy.write_bytes((prepared_mps(text) if suffix == ".mps" else text).encode())
         highs, log = _highs(), Path(folder, "log")
         highs.setOptionValue("log_file", str(log))
         failed = highs.readModel(str(copy)) == highspy.HighsStatus.kError
@@ -89,7 +90,6 @@ def _heed(log: str, copy: Path) -> None:
 def _extracted(highs: highspy.Highs) -> LinearProgram:
     if highs.getHessianNumNz():
         raise InputError("its objective has a quadratic part; lad_lp solves only linear programs")
-    highs.ensureColwise()
     lp = highs.getLp()
     for j, kind in enumerate(lp.integrality_):
         if kind != highspy.HighsVarType.kContinuous:
@@ -116,14 +116,16 @@ def write_lp(lp: LinearProgram, path: str | os.PathLike[str]) -> None:
     suffix = suffix_of(path, SUFFIXES)
     plain = suffix.removesuffix(".gz")
     _require_writable(lp, path)
-    highs = _highs()
+    highs, model = _highs(), _model(lp, plain)
     with replacing(path) as scratch:
         draft = scratch.with_name("draft" + plain)
-        steps = highs.passModel(_model(lp, plain)), highs.writeModel(str(draft))
-        content = draft.read_bytes() if highspy.HighsStatus.kError not in steps else b""
-        if not content.rstrip().endswith((b"\nENDATA", b"\nend")):
+        steps = highs.passModel(model), highs.writeModel(str(draft))
+        text = "" if highspy.HighsStatus.kError in steps else draft.read_text("ascii")
+        if not text.rstrip().endswith(("\nENDATA", "\nend")):
             raise InputError(f"cannot write {path}: HiGHS did not finish it; is the disk full?")
-        draft.unlink()
+        if plain == ".lp":
+            text = completed_lp(text, model.col_names_, lp.c.tolist(), lp.offset)
+        content = text.encode()
         scratch.write_bytes(content if suffix == plain else gzip.compress(content, 6, mtime=0))
 
 
@@ -144,15 +146,29 @@ def _require_writable(lp: LinearProgram, path: str | os.PathLike[str]) -> None:
 
 
 def _model(lp: LinearProgram, suffix: str) -> highspy.HighsLp:
-    model, A = highspy.HighsLp(), lp.A.tocsc()
+    rows, lower, upper = _one_sided(lp, suffix)
+    model, A, row_names = highspy.HighsLp(), lp.A[rows].tocsc(), lp.row_names
     model.model_name_ = "lad_lp"
-    model.num_row_, model.num_col_ = lp.shape
+    model.num_row_, model.num_col_ = A.shape
     model.sense_ = highspy.ObjSense.kMaximize if lp.maximize else highspy.ObjSense.kMinimize
     model.col_cost_, model.offset_ = lp.c.copy(), lp.offset
     model.col_lower_, model.col_upper_ = lp.lower, lp.upper
-    model.row_lower_, model.row_upper_ = lp.row_lower, lp.row_upper
+    model.row_lower_, model.row_upper_ = lower, upper
     model.a_matrix_.start_, model.a_matrix_.index_ = A.indptr, A.indices
     model.a_matrix_.value_ = A.data
     model.col_names_ = safe_names(lp.column_names, suffix)
-    model.row_names_ = safe_names(lp.row_names, suffix)
+    model.row_names_ = safe_names([row_names[i] for i in rows], suffix)
     return model
+
+
+def _one_sided(lp: LinearProgram, suffix: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The rows to write, and their bounds. A range that the format cannot hold becomes two rows."""
+    lower, upper = lp.row_lower, lp.row_upper
+    ranged = np.flatnonzero(np.isfinite(lower) & np.isfinite(upper) & (lower != upper))
+    if suffix == ".mps":  # It holds the upper bound and the width.
+        low, high = lower[ranged], upper[ranged]
+        ranged = ranged[np.abs(high - np.abs(high - low) - low) > DRIFT * np.abs(low)]
+    lower = np.append(lower, lower[ranged])
+    lower[ranged] = -np.inf
+    rows = np.append(np.arange(len(upper)), ranged)
+    return rows, lower, np.append(upper, np.full(len(ranged), np.inf))

@@ -15,7 +15,7 @@ from scipy.sparse.linalg import splu
 from lad_lp.core.inputs import Matrix
 from lad_lp.core.problem import Problem
 from lad_lp.core.solution import Claim, Status
-from lad_lp.core.tolerances import DRIFT, EPS, ROUNDING
+from lad_lp.core.tolerances import DRIFT, EPS, ROUNDING, SPREAD
 from lad_lp.lp.program import costs
 from lad_lp.lp.statement import Statement
 
@@ -49,7 +49,9 @@ class PureForm:
         self.box = np.maximum(lower, nearest - reach), np.minimum(upper, nearest + reach)
         self.made_up = self.box[0] > lower, self.box[1] < upper
         mid, half = (self.box[1] + self.box[0]) / 2, (self.box[1] - self.box[0]) / 2
-        self.K = _MARGIN * enlarge * (float(np.abs(half * self.c).sum()) or self.M)
+        # K must exceed about sum half_j |c_j - C[:, j].w|, where the duals w can only be guessed.
+        reduced = np.abs(self.c) + (np.abs(self.c).max() or 1.0) / units @ abs(self.C)
+        self.K = _MARGIN * enlarge * (float(np.abs(half) @ reduced) or 1.0)
 
         A = sparse.vstack([(self.C * half).T, sparse.csr_array([self.a - self.C @ mid])], "csr")
         if not len(ranged):  # A fit needs an unknown.
@@ -62,11 +64,12 @@ class PureForm:
         if claim.x is None or claim.dual is None or not np.isfinite(claim.dual).all():
             return claim._replace(x=None, dual=None)
         duals = claim.x[: len(self.a)]
-        if claim.dual[-1] < 1 - DRIFT:  # The fit reached K, as it does along any Farkas ray.
-            return claim._replace(status=Status.INFEASIBLE, x=None, dual=None, ray=duals)
+        if claim.dual[-1] < 1 - DRIFT:  # The fit reached K. Without costs, only a ray leads there.
+            ray = None if self.c.any() else duals
+            return claim._replace(status=Status.INFEASIBLE, x=None, dual=None, ray=ray)
         x = self._variables(claim.dual[:-1])[: self.statement.lp.shape[1]]
         # A vertex of the box can be so far out that a looser test would pass a broken row.
-        if not np.isfinite(self.statement.problem.objective(x)):
+        if not np.isfinite(self.statement.check(Claim(Status.LIMIT, x), "", SPREAD).objective):
             remark = "the point that lambda gives breaks a constraint"
             return claim._replace(status=Status.UNCERTIFIED, x=x, dual=None, remark=remark)
         return claim._replace(x=x, dual=duals)

@@ -74,13 +74,10 @@ class Merger:
         merged = full[pairs.rows[0]] / pairs.weights[0]
         values = pairs.shifts + full[pairs.rows]
         # At a row's own limit its lambda must be the slope itself, without rounding error.
-        up, down, rising = (
-            self.before.up[pairs.rows],
-            self.before.down[pairs.rows],
-            pairs.weights > 0,
-        )
-        values = np.where(merged >= pairs.highest, np.where(rising, up, -down), values)
-        full[pairs.rows] = np.where(merged <= pairs.lowest, np.where(rising, -down, up), values)
+        slopes = np.array([self.before.up[pairs.rows], -self.before.down[pairs.rows]])
+        top, bottom = np.where(pairs.weights > 0, slopes, slopes[::-1])
+        values = np.where(merged >= pairs.highest, top, values)
+        full[pairs.rows] = np.where(merged <= pairs.lowest, bottom, values)
         return full
 
 
@@ -88,18 +85,19 @@ def condense(rows: Rows, cost: np.ndarray) -> tuple[Rows, np.ndarray, list[Merge
     """Sparse rows and a cost with the same optimum in fewer unknowns, and the rounds taken."""
     mergers: list[Merger] = []
     while len(mergers) < _ROUNDS:
-        with np.errstate(all="ignore"):
-            pairs = _find(rows, cost)
-        if _WORTHWHILE * len(pairs.columns) < len(cost):
+        enough = len(cost) / _WORTHWHILE
+        columns = np.flatnonzero(np.bincount(rows.A.indices, minlength=len(cost)) == 2)
+        if len(columns) < enough or len((pairs := _pair(rows, cost, columns)).columns) < enough:
             break
         rows, cost, merger = _merge(rows, cost, pairs)
         mergers.append(merger)
     return rows, cost, mergers
 
 
-def _find(rows: Rows, cost: np.ndarray) -> Pairs:
+@np.errstate(all="ignore")
+def _pair(rows: Rows, cost: np.ndarray, columns: np.ndarray) -> Pairs:
+    """Those of these columns of two entries that can be removed together."""
     A = rows.A
-    columns = np.flatnonzero(np.bincount(A.indices, minlength=len(cost)) == 2)
     part = A[:, columns].tocsc()
     index, entries = part.indices.reshape(-1, 2).T, part.data.reshape(-1, 2).T
     # Row 1 has more unknowns, so that an observation keeps its place and scale beside a bound.
@@ -153,7 +151,7 @@ def _cost_left(A: Matrix, cost: np.ndarray, pairs: Pairs) -> np.ndarray:
     """c - A'p. Each pair is added first, so that branches that cancel leave no rounding error."""
     count = len(pairs.columns)
     layout = (pairs.shifts.T.ravel(), pairs.rows.T.ravel(), 2 * np.arange(count + 1))
-    shifts = sparse.csr_array(layout, shape=(count, A.shape[0]))
+    shifts = sparse.csr_array(layout, shape=(count, A.shape[0]), copy=True)
     shifts.eliminate_zeros()
     left = cost - (shifts @ A).sum(axis=0)
     size = np.abs(cost) + abs(shifts).sum(axis=0) @ abs(A)

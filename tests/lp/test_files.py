@@ -1,0 +1,200 @@
+import gzip
+import re
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+
+import lad_lp as ll
+from tests.lp.programs import INF, random_lp, reference, seeded
+
+SUFFIXES = [".mps", ".lp", ".mps.gz", ".LP.gz"]
+MPS = """NAME demo
+ROWS
+ N cost
+ L r
+ G s
+COLUMNS
+ x cost 1 r 2
+ y cost 3 s 4
+RHS
+ rhs r 5 s 6
+BOUNDS
+ UP b x 7
+ENDATA
+"""
+LP = "max\n obj: x + 3 y\nst\n r: 2 x <= 5\n s: 4 y >= 6\nbounds\n x <= 7\nend\n"
+
+
+def read(folder, name, content):
+    (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
+    return ll.read_lp(folder / name)
+
+
+def rewritten(lp, path):
+    lp.write(path)
+    return ll.read_lp(path)
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+@seeded(15)
+def test_a_program_keeps_its_columns_and_its_outcome(tmp_path_factory, suffix, seed):
+    lp = random_lp(seed)
+    back = rewritten(lp, tmp_path_factory.getbasetemp() / f"a{suffix}")
+    for name in ("c", "lower", "upper", "maximize", "offset", "column_names"):
+        assert np.array_equal(getattr(back, name), getattr(lp, name)), name
+    assert reference(back) == pytest.approx(reference(lp))
+
+
+@pytest.mark.parametrize("suffix", [".mps", ".lp"])
+@pytest.mark.parametrize("form", ["primal", "dual"])
+def test_a_fit_comes_back_through_a_file(tmp_path, suffix, form):
+    rng = np.random.default_rng(0)
+    problem = ll.Problem(rng.normal(size=(20, 3)), rng.normal(size=20), 0.3, 0.7)
+    conversion = ll.to_lp(problem, form)
+    solution = conversion.recover(ll.solve_lp(rewritten(conversion.lp, tmp_path / f"a{suffix}")))
+    assert solution.status == "optimal"
+    np.testing.assert_allclose(solution.x, ll.solve(problem).x)
+
+
+@pytest.mark.parametrize("suffix", [".mps", ".lp"])
+def test_extreme_numbers_and_ranges_survive(tmp_path, suffix):
+    lp = ll.LinearProgram([1e25, 1 / 3], [[1e-11, 1e18], [0, 1]], [1, 1e-3], [INF, 1e15])
+    back = rewritten(lp, tmp_path / f"a{suffix}")
+    assert back.c.tolist() == [1e25, 1 / 3] and back.A.toarray()[0].tolist() == [1e-11, 1e18]
+    assert 1e-3 in back.row_lower and 1e15 in back.row_upper
+    for crossed in (ll.LinearProgram([1], [[1]], 2, 1), ll.LinearProgram([1], [[1]], 0, 9, 0, -1)):
+        assert ll.solve_lp(rewritten(crossed, tmp_path / f"a{suffix}")).status == "infeasible"
+
+
+@pytest.mark.parametrize("suffix", [".mps", ".lp"])
+def test_awkward_names_are_replaced_and_stay_distinct(tmp_path, suffix):
+    names = ["a b", "a_b", "", "é", "ü", "end", "NAME", "RHS", "Obj", "1x", "e5", "x+y", "*", "$"]
+    names += ["free", "inf", "st", "a:b", "x\ny", "q" * 300, "q" * 301, "'MARKER'", "RHS_V", "x[1]"]
+    values = np.arange(1.0, len(names) + 1)
+    lp = ll.LinearProgram(
+        values, np.diag(values), values, INF, -1, 9, column_names=names, row_names=names
+    )
+    back = rewritten(lp, tmp_path / f"a{suffix}")
+    assert back.column_names[1] == back.row_names[1] == "a_b"
+    assert (back.A != lp.A).nnz == 0
+    for name in ("c", "row_lower", "lower", "upper"):
+        assert np.array_equal(getattr(back, name), getattr(lp, name))
+
+
+@pytest.mark.parametrize(("entry", "bound"), [(1e-13, 1), (1, 1e25)])
+def test_what_a_file_would_lose_is_refused_and_the_old_file_stays(tmp_path, entry, bound):
+    (tmp_path / "a.mps").write_text("old")
+    with pytest.raises(ll.InputError, match="rescale"):
+        ll.LinearProgram([1], [[entry]], bound, INF).write(tmp_path / "a.mps")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_gz_files_are_compressed(tmp_path):
+    random_lp(0).write(tmp_path / "a.mps.gz")
+    assert gzip.decompress((tmp_path / "a.mps.gz").read_bytes()).startswith(b"NAME")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        MPS.encode("utf-8-sig"),
+        MPS.encode("utf-16"),
+        ("* é\n" + MPS).encode("cp1252"),
+        MPS.replace("\n", "\r\n\r\n"),
+        MPS.replace(" ", "\t"),
+        MPS.replace("r 2", "r .2D1 $ a comment"),
+        MPS.replace(" G s", " G s\n N free").replace("s 4", "s 4\n y free 1"),
+        MPS.replace("rhs", "RHS") + "\x1a",
+        gzip.compress(MPS.encode()),
+    ],
+    ids=range(9),
+)
+def test_mps_is_read_as_other_programs_save_it(tmp_path, content):
+    lp = read(tmp_path, "a.MPS", content)
+    assert lp.A.toarray().tolist() == [[2, 0], [0, 4]] and lp.c.tolist() == [1, 3]
+    assert (lp.row_upper[0], lp.row_lower[1], lp.upper[0]) == (5, 6, 7)
+
+
+def test_fixed_mps_may_have_spaces_in_names(tmp_path):
+    entry = f"    {'my x':<10}{'cost':<10}{'1.':>12}   {'my row':<10}{'2.':>12}"
+    rhs = f"    {'RHS':<10}{'my row':<10}{'5.':>12}"
+    text = f"NAME\nOBJSENSE MAX\nROWS\n N  cost\n L  my row\nCOLUMNS\n{entry}\nRHS\n{rhs}\nENDATA\n"
+    lp = read(tmp_path, "a.mps", text)
+    assert (lp.column_names, lp.row_names) == (("my x",), ("my row",))
+    assert ll.solve_lp(lp).objective == 2.5
+
+
+@pytest.mark.parametrize(
+    "sense", ["OBJSENSE MAXIMIZE", "OBJSENSE\n    MAX", "OBJSENSE\nMAX", "*SENSE:Maximize"]
+)
+def test_every_spelling_of_the_sense_is_heard(tmp_path, sense):
+    assert read(tmp_path, "a.mps", MPS.replace("ROWS", f"{sense}\nROWS")).maximize
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        (MPS, "", "empty"),
+        (MPS, "hello", "not MPS"),
+        (MPS, "NAME\nENDATA", "no variables"),
+        ("ENDATA\n", "", "cut off"),
+        ("ENDATA", "ENDATA\nQUADOBJ", "after ENDATA"),
+        ("ENDATA", "QUADOBJ\n x x 1\nENDATA", "quadratic"),
+        ("ENDATA", "QCMATRIX r\n x x 1\nENDATA", "Quadratic rows"),
+        ("ENDATA", "SOS\n S1 SOS s1 1\n x 1\n y 2\nENDATA", "SOS"),
+        ("UP b x 7", "BV b x", "'x' is integer"),
+        (" y cost", " m 'MARKER' 'INTORG'\n y cost", "'y' is integer"),
+        ("r 2", "r", "line 7, in COLUMNS"),
+        ("r 2", "r 2,5", "'2,5'"),
+        ("r 2", "q 2", '"q".*not defined'),
+        ("r 2", "r 1e-13", "rescale"),
+        (" y cost", " x r 8\n y cost", "duplicate"),
+        (" y cost", " name cost", "keyword name"),
+        ("ROWS", "OBJSENSE\n BEST\nROWS", "MAX or MIN"),
+        ("ROWS", "OBJNAME\n s\nROWS", "OBJNAME"),
+    ],
+    ids=range(18),
+)
+def test_nothing_in_an_mps_file_is_dropped_in_silence(tmp_path, old, new, message):
+    with pytest.raises(ll.InputError, match=f"cannot read .*a.mps: .*{message}"):
+        read(tmp_path, "a.mps", MPS.replace(old, new))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("end\n", "", "expected `end`"),
+        ("2 x", "2 x + 1", "line 4.*constant"),
+        ("end", "general\n x\nend", "'x' is integer"),
+        ("3 y", "3 y + [ x^2 ]/2", "quadratic"),
+        (LP, MPS, "line 1"),
+    ],
+    ids=range(5),
+)
+def test_nothing_in_an_lp_file_is_dropped_in_silence(tmp_path, old, new, message):
+    with pytest.raises(ll.InputError, match=message):
+        read(tmp_path, "a.lp", LP.replace(old, new))
+
+
+def test_a_cut_off_gz_file_is_refused(tmp_path):
+    with pytest.raises(ll.InputError, match="cut off"):
+        read(tmp_path, "a.mps.gz", gzip.compress(MPS.encode())[:-9])
+
+
+@pytest.mark.skipif(not shutil.which("glpsol"), reason="glpsol (glpk-utils) is not installed")
+@pytest.mark.parametrize(
+    ("form", "name", "flag"),
+    [("primal", "a.mps", "--freemps"), ("primal", "a.lp", "--lp"), ("dual", "a.lp", "--lp")],
+)
+def test_glpk_reads_our_files_and_finds_the_same_optimum(tmp_path, form, name, flag):
+    rng = np.random.default_rng(1)
+    up, down = np.r_[np.ones(28), 0, 0], np.r_[np.ones(28), INF, INF]
+    A = np.vstack([rng.normal(size=(29, 3)), np.zeros(3)])
+    problem = ll.Problem(A, np.r_[rng.normal(size=28), -2, 1], up, down)
+    ll.to_lp(problem, form).lp.write(tmp_path / name)
+    command = ["glpsol", flag, name, "--write", "out"]
+    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+    found = re.search(r"^s bas \d+ \d+ f f (\S+)", (tmp_path / "out").read_text(), re.MULTILINE)
+    assert float(found[1]) == pytest.approx(ll.solve(problem).objective, rel=1e-10)
