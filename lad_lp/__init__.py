@@ -31,7 +31,9 @@ _HOMES = {
     "regression.regress": ["regress"],
     "regression.results": ["Regression", "Regressions"],
     "validation.crosscheck": ["CrosscheckReport", "crosscheck"],
-    "validation.audit": ["AuditReport", "Failure", "audit"],
+    "validation.audit": ["audit"],
+    "validation.findings": ["AuditReport", "Failure"],
+    "validation.trials": ["Trial"],
 }
 _MODULES = {name: module for module, names in _HOMES.items() for name in names}
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -54,7 +55,7 @@ def solve(
     require_problem(problem)
     budget = _budget(max_iterations, time_limit)
     if callable(solver):
-        return judge_answer(problem, solver(problem), getattr(solver, "__name__", repr(solver)))
+        return judge_answer(problem, solver(problem), name_of(solver))
     chosen = find(solver)
     require_able(chosen, problem)
     solution = _run(chosen, problem, _start(problem, start), budget)
@@ -81,9 +82,14 @@ def require_problem(problem: object) -> None:
 def _budget(max_iterations: int | None, time_limit: float | None) -> Budget:
     if max_iterations is not None:
         max_iterations = as_count(max_iterations, "max_iterations")
+    return Budget(max_iterations, as_time_limit(time_limit))
+
+
+def as_time_limit(time_limit: float | None) -> float | None:
+    """A number of seconds, or None for no limit."""
     if time_limit is not None and (time_limit := as_number(time_limit, "time_limit")) < 0:
         raise InputError(f"time_limit is {time_limit:g}; pass a number of seconds, or None")
-    return Budget(max_iterations, time_limit)
+    return time_limit
 
 
 def _start(problem: Problem, start: Any) -> Start | None:
@@ -124,7 +130,9 @@ def verify(
     (True, 0.5)
     """
     require_problem(problem)
-    return _judge(problem, x, dual, "", as_tolerance(tolerance)).certificate
+    return judge_answer(
+        problem, _optimum(problem, x, dual), "", as_tolerance(tolerance)
+    ).certificate
 
 
 def as_tolerance(tolerance: float | None) -> float:
@@ -137,40 +145,67 @@ def as_tolerance(tolerance: float | None) -> float:
     return max(tolerance, ROUNDING)
 
 
-def judge_answer(problem: Problem, answer: Any, name: str, tolerance: float = ROUNDING) -> Solution:
-    """The Solution for what a user's function returned: x, (x, dual), or a result that has x."""
-    if isinstance(answer, Solution):
-        x = answer.feasible_point if answer.x is None else answer.x
-        if answer.problem.shape == problem.shape and answer.ray is not None:
-            return certify(problem, Claim(answer.status, x, ray=answer.ray), name, tolerance)
-        answer = x
-    if answer is None:
-        claim = Claim(Status.UNCERTIFIED, remark="the solver returned no point")
-        return certify(problem, claim, name, tolerance)
-    paired = isinstance(answer, tuple) and len(answer) == 2 and np.ndim(answer[0]) > 0
+def name_of(solver: SolverChoice) -> str:
+    """What a solver is called in results."""
+    if isinstance(solver, partial):
+        return name_of(solver.func)
+    return solver if isinstance(solver, str) else getattr(solver, "__name__", type(solver).__name__)
+
+
+def claim_in(problem: Problem, answer: Any) -> Claim:
+    """What a user's function means by its answer. Nothing in the claim is shared with it.
+
+    The answer is x, (x, dual), a result that has x, None, "infeasible" or "unbounded".
+    """
+    answer = getattr(answer, "solution", answer)
+    if isinstance(answer, Claim):
+        return answer
+    if isinstance(answer, str) and answer in (Status.INFEASIBLE, Status.UNBOUNDED):
+        return Claim(Status(answer))
+    iterations = answer.iterations if isinstance(answer, Solution) else 0
+    if isinstance(answer, Solution) and answer.ray is not None and answer.x is None:
+        ray = answer.ray if answer.problem.shape == problem.shape else None
+        return Claim(answer.status, answer.feasible_point, ray=ray, iterations=iterations)
+    if not hasattr(answer, "__array__"):  # A Series may have a coefficient that is named x.
+        answer = getattr(answer, "x", answer)
+    paired = isinstance(answer, tuple) and len(answer) == 2 and not np.isscalar(answer[0])
     x, dual = answer if paired else (answer, None)
-    return _judge(problem, x, dual, name, tolerance)
+    if x is None:
+        return Claim(Status.UNCERTIFIED, remark="the solver returned no point")
+    return _optimum(problem, x, dual)._replace(iterations=iterations)
 
 
-def _judge(problem: Problem, x: Any, dual: Any, name: str, tolerance: float) -> Solution:
+def _optimum(problem: Problem, x: Any, dual: Any) -> Claim:
     n, k = problem.shape
     x = as_vector(x, "x", k, finite=False).copy()
-    if dual is not None:
-        dual = as_vector(dual, "dual", n, finite=False).copy()
-        return certify(problem, Claim(Status.OPTIMAL, x, dual), name, tolerance)
-    if not np.isfinite(x).all():
-        return certify(problem, Claim(Status.OPTIMAL, x, np.zeros(n)), name, tolerance)
-    best = solve(problem)
+    dual = None if dual is None else as_vector(dual, "dual", n, finite=False).copy()
+    return Claim(Status.OPTIMAL, x, dual)
+
+
+def judge_answer(
+    problem: Problem,
+    answer: Any,
+    name: str,
+    tolerance: float = ROUNDING,
+    best: Solution | None = None,
+) -> Solution:
+    """The Solution for a user's answer. A missing lambda is that of `best`, or else is found."""
+    claim = claim_in(problem, answer)
+    if claim.status != Status.OPTIMAL or claim.x is None or claim.dual is not None:
+        return certify(problem, claim, name, tolerance)
+    if not np.isfinite(claim.x).all():
+        return certify(problem, claim._replace(dual=np.zeros(problem.shape[0])), name, tolerance)
+    best = solve(problem) if best is None else best
     if best.status != Status.OPTIMAL:
         remark = f"no lambda exists: the problem is {best.status}"
         if not best.certificate.ok:
             remark = f"no lambda was found: {best.certificate.reason}"
-        return certify(problem, Claim(Status.UNCERTIFIED, x, remark=remark), name, tolerance)
-    solution = certify(problem, Claim(Status.OPTIMAL, x, best.dual), name, tolerance)
+        return certify(problem, claim._replace(remark=remark), name, tolerance)
+    solution = certify(problem, claim._replace(dual=best.dual), name, tolerance)
     if not solution.certificate.ok and math.isfinite(solution.objective):
         dual = _nearby_dual(problem, solution, tolerance)
         if dual is not None:
-            return certify(problem, Claim(Status.OPTIMAL, x, dual), name, tolerance)
+            return certify(problem, claim._replace(dual=dual), name, tolerance)
     return solution
 
 

@@ -1,0 +1,168 @@
+"""Look for inputs on which a solver is wrong, and shrink them."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+from lad_lp.core.errors import InputError
+from lad_lp.core.inputs import as_count
+from lad_lp.core.problem import Problem
+from lad_lp.core.solution import Solution
+from lad_lp.solving.solve import SolverChoice, as_time_limit, as_tolerance, name_of
+from lad_lp.solving.solvers import Need, find
+from lad_lp.validation.families import KINDS, as_kinds, generate
+from lad_lp.validation.findings import AuditReport, Failure
+from lad_lp.validation.progress import Progress
+from lad_lp.validation.shrinking import Enough, shrink
+from lad_lp.validation.trials import (
+    Trial,
+    Verdict,
+    attempt,
+    loosest_refusal,
+    reference,
+    require_solver,
+)
+
+TIME_LIMIT = 10.0  # Seconds, for one problem.
+_SHRINKING_TIME = 60.0  # Seconds, for one failure.
+_MOST_HANGS = 3  # While one failure is shrunk, since each takes the whole time limit.
+
+
+def audit(
+    solver: SolverChoice,
+    kinds: str | Iterable[str] = ("lad",),
+    count: int = 200,
+    seed: int = 0,
+    *,
+    tolerance: float | None = None,
+    lines: bool = False,
+    max_failures: int | None = 3,
+    shrink: bool = True,
+    time_limit: float | None = TIME_LIMIT,
+    progress: bool = True,
+) -> AuditReport:
+    """Run a solver on seeded problems of the families that break solvers.
+
+    Parameters
+    ----------
+    solver : str or callable
+        A solver's name, or a `function(problem)` that returns x or (x, dual). Where there is no
+        optimum it returns None, "infeasible" or "unbounded".
+    kinds : sequence of {"lad", "quantile", "weighted", "constrained", "general"}
+        What the solver claims to solve.
+    count : int
+    seed : int
+    tolerance : float, optional
+        The relative error allowed to a function, as in `verify`. A named solver has its own.
+    lines : bool
+        Give it only straight lines: a constant column and one more.
+    max_failures : int or None
+        Stop after so many. A hang stops the audit too, unless this is None.
+    shrink : bool
+        Whether to reduce each failure to a few rows and simple numbers.
+    time_limit : float or None
+        Seconds for each problem, for a named solver. A function is not interrupted.
+    progress : bool
+        Whether a long run says on standard error how far it is.
+
+    Returns
+    -------
+    AuditReport
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> def least_squares(problem):
+    ...     return np.linalg.lstsq(problem.A, problem.y)[0]
+    >>> report = audit(least_squares, max_failures=1)
+    >>> report.ok, report.failures[0].problem.shape
+    (False, (3, 1))
+    """
+    require_solver(solver)
+    kinds, count, seed = as_kinds(kinds), as_count(count, "count", 1), as_count(seed, "seed")
+    most = math.inf if max_failures is None else as_count(max_failures, "max_failures", 1)
+    if isinstance(solver, str):
+        lines = _fits_only_lines(solver, kinds) or lines
+    judge = _Judge(solver, as_tolerance(tolerance), as_time_limit(time_limit), lines)
+    failures: list[Failure] = []
+    tried = undecided = 0
+    with Progress(count, shown=progress) as meter:
+        for family, problem in generate(kinds, count, seed, lines=lines):
+            trial = judge.attempt(problem)
+            undecided += trial.verdict == Verdict.UNDECIDED
+            if trial.verdict not in (Verdict.RIGHT, Verdict.UNDECIDED):
+                small = judge.shrunk(problem, trial, meter) if shrink else (problem, trial)
+                failures.append(_failure(*small, family, tried, problem))
+            tried += 1
+            meter.show(tried, len(failures))
+            if len(failures) >= most or (trial.verdict == Verdict.TIMED_OUT and most < math.inf):
+                break
+    return AuditReport(name_of(solver), kinds, seed, count, tried, undecided, tuple(failures))
+
+
+def kinds_for(solver: str) -> tuple[str, ...]:
+    """The kinds of problem that a named solver can take."""
+    return KINDS[: KINDS.index("constrained")] if Need.CONSTRAINTS in find(solver).lacks else KINDS
+
+
+def _fits_only_lines(solver: str, kinds: tuple[str, ...]) -> bool:
+    able = kinds_for(solver)
+    if beyond := [kind for kind in kinds if kind not in able]:
+        raise InputError(
+            f"solver {solver!r} takes no {beyond[0]} problems; choose kinds from {', '.join(able)}"
+        )
+    return Need.ANY_COLUMNS in find(solver).lacks
+
+
+@dataclass(frozen=True)
+class _Judge:
+    solver: SolverChoice
+    tolerance: float
+    time_limit: float | None
+    lines: bool
+
+    def attempt(self, problem: Problem, best: Solution | None = None) -> Trial:
+        """In an audit, a solver that needs another's help has failed."""
+        name, known = name_of(self.solver), reference(problem) if best is None else lambda: best
+        trial = attempt(self.solver, name, problem, known, self.tolerance, self.time_limit)
+        if trial.solution is not None and trial.solution.solver != name:
+            helper = trial.solution.solver
+            reason = f"it turned to {helper}"
+            return replace(trial, verdict=Verdict.UNPROVED, reason=reason, cause=helper)
+        return trial
+
+    def shrunk(self, problem: Problem, trial: Trial, meter: Progress) -> tuple[Problem, Trial]:
+        """The simplest problem found with the same outcome, that fails in the same way."""
+        best, strict, last = reference(problem)(), self, trial
+        if trial.verdict == Verdict.WRONG and trial.solution is not None:
+            # A gross fault must not shrink to one of rounding.
+            strict = replace(self, tolerance=loosest_refusal(trial.solution, best)[0])
+        deadline, hangs = time.monotonic() + _SHRINKING_TIME, 0
+
+        def fails(smaller: Problem) -> bool:
+            nonlocal last, hangs
+            if hangs >= _MOST_HANGS or time.monotonic() > deadline:
+                raise Enough
+            meter.show_shrinking(smaller.shape[0])
+            known = reference(smaller)()
+            if known.status != best.status:
+                return False
+            again = strict.attempt(smaller, known)
+            hangs += again.verdict == Verdict.TIMED_OUT
+            if same := (again.verdict, again.cause) == (trial.verdict, trial.cause):
+                last = again
+            return same
+
+        return shrink(problem, fails, lines=self.lines), last
+
+
+def _failure(problem: Problem, trial: Trial, family: str, index: int, original: Problem) -> Failure:
+    best, reason, given = reference(problem)(), trial.reason, trial.solution
+    if trial.verdict == Verdict.WRONG and given is not None:
+        enough = loosest_refusal(given, best)[1]
+        reason += "" if enough is None else f" (a tolerance of {enough:g} would allow it)"
+    x = None if given is None else given.x
+    return Failure(problem, reason, trial.verdict, x, best, family, index, original)
