@@ -1,0 +1,118 @@
+"""Gaussian elimination with partial pivoting, in which rows with a single entry cost nothing.
+
+Bounds, penalties and pins are such rows. Each fixes one unknown, so only the other rows of a
+basis, in the other columns, are factorised.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from lad_lp.core.inputs import Matrix
+
+
+class Split(NamedTuple):
+    """A matrix's n rows and then its k pins, last first, so that -1 - j indexes pin j."""
+
+    general: np.ndarray  # The rows that do not have exactly one entry.
+    place: np.ndarray  # A row's place in `general`, or else its entry's column.
+    entry: np.ndarray  # A row's single entry, or 0 for a general row.
+
+    def columns(self, rows: np.ndarray) -> np.ndarray:
+        """These rows as the columns of a dense array."""
+        entry, place = self.entry[rows], self.place[rows]
+        single = np.flatnonzero(entry)
+        if len(single) == 0:
+            return self.general[place].T
+        out = np.zeros((len(rows), self.general.shape[1]))
+        out[entry == 0] = self.general[place[entry == 0]]
+        out[single, place[single]] = entry[single]
+        return out.T
+
+
+def split(blocks: Sequence[Matrix]) -> Split:
+    """The rows of these dense or CSR matrices, one under another."""
+    k, general, places, entries = blocks[0].shape[1], [], [], []
+    for A in blocks:
+        dense = isinstance(A, np.ndarray)
+        single = (np.count_nonzero(A, axis=1) if dense else A.count_nonzero(axis=1)) == 1
+        place, entry = np.cumsum(~single) - 1 + sum(map(len, general)), np.zeros(len(single))
+        if single.any():
+            place[single], entry[single] = A[single].nonzero()[1], (A @ np.ones(k))[single]
+            A = A[~single]
+        general.append(A if dense else A.toarray())
+        places.append(place)
+        entries.append(entry)
+    filled = [part for part in general if len(part)]
+    return Split(
+        filled[0] if len(filled) == 1 else np.concatenate(general),
+        np.concatenate([*places, np.arange(k)[::-1]]),
+        np.concatenate([*entries, np.ones(k)]),
+    )
+
+
+class Elimination:
+    """A basis drawn from candidate rows, and its factors.
+
+    It has the first single-entry row of each column, and the pivot rows of the rest. A row's
+    entries compete for a pivot after division by its size. `sound` is 0 if no basis was found.
+    """
+
+    def __init__(self, matrix: Split, candidates: np.ndarray, sizes: np.ndarray) -> None:
+        k, single = matrix.general.shape[1], matrix.entry[candidates] != 0
+        self.fixed, first = np.unique(matrix.place[candidates[single]], return_index=True)
+        singles, others = candidates[single][first], candidates[~single]
+        self.free = np.delete(np.arange(k), self.fixed)
+        self.entries, self.rows, self.sound = matrix.entry[singles], singles, 0.0
+        count = len(self.free)
+        if count == 0:
+            self.sound = 1.0
+        elif len(others) >= count:
+            core = matrix.general[matrix.place[others]]
+            order = self._factorise(core if count == k else core[:, self.free], sizes[others])
+            self.rows = np.concatenate([singles, others[order]])
+            self.coupling = core[np.ix_(order, self.fixed)]
+
+    def _factorise(self, core: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+        """Returns the pivot rows, and sets `sound` to the least pivot of the scaled columns."""
+        scaled = np.divide(core, sizes[:, None], order="F")
+        self.widths = np.maximum(np.maximum(scaled.max(axis=0), -scaled.min(axis=0)), 1e-300)
+        scaled /= self.widths
+        lu, swaps, _ = lapack.dgetrf(scaled, overwrite_a=True)
+        order = lapack.dlaswp(np.arange(len(core), dtype=float)[:, None], swaps)
+        order = order[: len(swaps), 0].astype(np.int64)
+        self.lu, self.sizes = np.asfortranarray(lu[: len(swaps)]), sizes[order]
+        self.unswapped = np.arange(len(swaps), dtype=swaps.dtype)
+        self.sound = float(np.nan_to_num(np.abs(lu.diagonal()).min()))
+        return order
+
+    def condition(self) -> float:
+        """An estimate of the factor by which a solve magnifies errors."""
+        if not self.sound or len(self.free) == 0:
+            return 1.0 if self.sound else np.inf
+        return 1 / max(lapack.dgecon(self.lu, 1.0)[0], 1e-300)
+
+    def solve(self, values: np.ndarray) -> np.ndarray:
+        """x with B x = values, where B has the rows of `rows`."""
+        x, count = np.empty(len(values)), len(self.fixed)
+        x[self.fixed] = known = values[:count] / self.entries
+        if len(self.free):
+            rest = (values[count:] - self.coupling @ known) / self.sizes
+            x[self.free] = lapack.dgetrs(self.lu, self.unswapped, rest)[0] / self.widths
+        return x
+
+    def solve_transposed(self, G: np.ndarray) -> np.ndarray:
+        """W with B'W = G."""
+        W, count = np.empty(G.shape), len(self.fixed)
+        W[:count] = G[self.fixed]
+        if len(self.free) and G.size:
+            scaled = G[self.free] / self.widths[:, None]
+            W[count:] = lapack.dgetrs(self.lu, self.unswapped, scaled, trans=1)[0]
+            W[count:] /= self.sizes[:, None]
+            W[:count] -= self.coupling.T @ W[count:]
+        W[:count] /= self.entries[:, None]
+        return W

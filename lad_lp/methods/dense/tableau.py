@@ -1,0 +1,202 @@
+"""The condensed tableau: each row off the basis as a combination of the rows in it.
+
+An exchange is one step of Jordan elimination. A pin that leaves takes the entering row's column,
+so a start from pins keeps n columns, of which k come to stand for the unknowns. A start from rows
+keeps only n - k. The tableau is rebuilt from the data before its errors can grow.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from lad_lp.core.compiled import case
+from lad_lp.core.rows import Rows
+from lad_lp.core.solution import Budget, Claim, Start
+from lad_lp.methods.dense.block import Block
+from lad_lp.methods.dense.elimination import Elimination, Split, split
+from lad_lp.methods.dense.frame import Frame
+from lad_lp.methods.dense.inverse import pins
+from lad_lp.methods.exchange.loop import carry, edge, replace
+
+SINGULAR = 1e-14  # The pivot at which a basis is given up.
+_FRAIL = 1e-7  # Of its edge's size: a pivot that leaves few digits.
+
+
+class Coordinates(NamedTuple):
+    """The rows as a tableau sees them. x = transform z; a vector stands for a diagonal matrix."""
+
+    matrix: Split
+    norms: np.ndarray
+    transform: np.ndarray
+    gauge: np.ndarray  # The norm of a row a is that of a gauge.
+
+    @classmethod
+    def of_frame(cls, frame: Frame) -> Coordinates:
+        return cls(split([frame.Q.T]), frame.norms, frame.transform, frame.transform)
+
+
+class Table(NamedTuple):
+    """The engine: a_outside[c] is the sum over p of entries[p, c] * a_inside[p]."""
+
+    entries: np.ndarray
+    inside: np.ndarray
+    outside: np.ndarray
+    column: np.ndarray  # Of each row and pin that is outside.
+    weights: np.ndarray
+    reach: np.ndarray  # 1 / norm for a row, 0 for a pin.
+    slopes: np.ndarray  # What a unit of each row's movement adds to an edge's weight.
+    outside_slopes: np.ndarray
+    normalised: bool
+
+
+class Tableau:
+    """The algebra of `Exchange`.
+
+    With `slopes`, an edge's weight is the sum of slopes_i |v_i| over all rows; without, it is 1.
+    """
+
+    def __init__(self, coordinates: Coordinates, slopes: np.ndarray | None = None) -> None:
+        self.matrix, self.norms, self.transform, self.gauge = coordinates
+        n, k = len(self.norms), self.matrix.general.shape[1]
+        self.sizes = np.concatenate([self.norms, np.ones(k)])
+        self.reach = np.concatenate([1 / self.norms, np.zeros(k)])
+        self.normalised = slopes is not None
+        self.slopes = np.concatenate([np.zeros(n) if slopes is None else slopes, np.zeros(k)])
+        self.reference: Elimination | None = None
+        self.cost, self.lifetime = 1, 1000 + 5 * k
+
+    def choose(self, candidates: np.ndarray, handicaps: np.ndarray) -> Elimination:
+        """Find a basis among these rows. One with a handicap must offer a pivot that much larger."""
+        sizes = self.sizes.copy()
+        sizes[candidates] *= handicaps
+        self.reference = Elimination(self.matrix, candidates, sizes)
+        return self.reference
+
+    def factorise(self, basis: np.ndarray) -> None:
+        n, k, reference = len(self.norms), len(basis), self.reference
+        if reference is None or not np.array_equal(reference.rows, basis):
+            reference = Elimination(self.matrix, basis, self.sizes)
+        if not reference.sound > SINGULAR:
+            basis[:] = pins(k)
+            reference = Elimination(self.matrix, basis, self.sizes)
+        self.reference = reference
+        outside = np.delete(np.arange(n), basis[basis >= 0])
+        column = np.empty(n + k, np.int64)
+        column[reference.rows], column[outside] = np.arange(k), np.arange(len(outside))
+        entries = reference.solve_transposed(self.matrix.columns(outside))
+        if not np.array_equal(reference.rows, basis):
+            entries = entries[column[basis]]
+        slopes = self.slopes[outside]
+        weights = self.slopes[basis] + np.abs(entries) @ slopes if self.normalised else np.ones(k)
+        fixed = (self.reach, self.slopes, slopes, self.normalised)
+        self.engine = Table(entries, basis.copy(), outside, column, weights, *fixed)
+        self.cost = (k + 20) * (len(outside) + 20) + 20 * n
+
+    def resume(self, basis: np.ndarray) -> None:
+        """The tableau leads back to the basis that was factorised."""
+
+    def solve(self, values: np.ndarray) -> np.ndarray:
+        assert self.reference is not None
+        table, fitted = self.engine, np.empty(len(self.sizes))
+        fitted[table.inside], fitted[table.outside] = values, values @ table.entries
+        return _times(self.reference.solve(fitted[self.reference.rows]), self.transform.T)
+
+    def solve_transposed(self, g: np.ndarray) -> np.ndarray:
+        assert self.reference is not None
+        table, multiples = self.engine, np.zeros(len(self.sizes))
+        found = self.reference.solve_transposed(_times(g, self.transform)[:, None])
+        multiples[self.reference.rows] = found[:, 0]
+        return multiples[table.inside] + table.entries @ multiples[table.outside]
+
+    def size(self, a: np.ndarray) -> float:
+        return float(np.hypot.reduce(_times(a, self.gauge), initial=0.0))
+
+
+def _times(vector: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    return vector * matrix if matrix.ndim == 1 else vector @ matrix
+
+
+def mean_slopes(rows: Rows, norms: np.ndarray) -> np.ndarray:
+    """(up + down) / 2. A constraint counts as a typical row of its size."""
+    slopes = np.broadcast_to(0.5 * rows.up + 0.5 * rows.down, len(norms))
+    soft = (slopes > 0) & (slopes < np.inf)
+    if soft.all():
+        return slopes
+    typical = np.median((slopes * norms)[soft]) if soft.any() else 1.0
+    return np.where(soft, slopes, typical / norms)
+
+
+def from_pins(
+    rows: Rows, start: Start | None, budget: Budget, *, normalised: bool
+) -> Iterator[Claim]:
+    """Free the unknowns one by one, then exchange rows.
+
+    The unknowns are the user's own, unless the columns are so nearly dependent that elimination
+    would lose their digits; then they are those of the frame.
+    """
+    block = Block(rows)
+    frame = block.frame
+    slopes = mean_slopes(block.rows, frame.norms) if normalised else None
+    if frame.fair:
+        own = Coordinates(
+            split([block.rows.A]), frame.norms, np.ones(len(frame.Q)), frame.transform
+        )
+        yield block.exchange(Tableau(own, slopes), budget, *block.starting(start))
+    algebra = Tableau(Coordinates.of_frame(frame), slopes)
+    yield block.exchange(algebra, budget, *block.starting(start))
+
+
+@case(edge, Table)
+def _edge(engine: Table, slot: int, v: np.ndarray) -> float:
+    entries, size = engine.entries[slot], engine.reach[engine.inside[slot]]
+    for c in range(len(entries)):
+        row = engine.outside[c]
+        if row >= 0:
+            v[row] = entries[c]
+            size = max(size, abs(entries[c]) * engine.reach[row])
+    return size
+
+
+@case(carry, Table)
+def _carry(
+    engine: Table, rows: np.ndarray, changes: np.ndarray, count: int, out: np.ndarray
+) -> None:
+    for p in range(len(out) if count else 0):
+        total = 0.0
+        for i in range(count):
+            total += changes[i] * engine.entries[p, engine.column[rows[i]]]
+        out[p] -= total
+
+
+@case(replace, Table)
+def _replace(engine: Table, slot: int, row: int, w: np.ndarray) -> bool:
+    entries, inside, outside, column, weights, reach, slopes, outside_slopes, normalised = engine
+    c, leaving, new = column[row], inside[slot], entries[slot]
+    inside[slot], outside[c], column[leaving], outside_slopes[c] = row, leaving, c, slopes[leaving]
+    w[slot], new[c] = new[c], 1.0
+    size = total = 0.0
+    for j in range(len(new)):
+        new[j] /= w[slot]
+        size = max(size, abs(new[j]) * reach[outside[j]])
+        total += abs(new[j]) * outside_slopes[j]
+    if normalised:
+        weights[slot] = slopes[row] + total
+    for p in range(len(w)):
+        if p == slot:
+            continue
+        w[p] = factor = entries[p, c]
+        if factor == 0:
+            continue
+        entries[p, c] = total = 0.0
+        if normalised:
+            for j in range(len(new)):
+                entries[p, j] = entry = entries[p, j] - factor * new[j]
+                total += abs(entry) * outside_slopes[j]
+            weights[p] = slopes[inside[p]] + total
+        else:
+            for j in range(len(new)):
+                entries[p, j] -= factor * new[j]
+    return size * _FRAIL > reach[row]
