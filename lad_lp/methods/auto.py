@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from lad_lp.core.parallel import serial_blas
 from lad_lp.core.problem import Problem
-from lad_lp.core.solution import Budget, Claim, Start, Status
+from lad_lp.core.solution import Budget, Claim, Start
 from lad_lp.methods.dense.block import Block
 
 
@@ -15,9 +15,12 @@ def run(problem: Problem, start: Start | None, budget: Budget) -> Iterator[Claim
     if n * k * k <= 1 << 18 and n <= 3000:  # BLAS uses no threads on these.
         yield Block(problem.rows).solve(budget, start)
         return
-    if k > 300 and not all(block.dense for block in problem.blocks):
-        yield Claim(Status.UNCERTIFIED, remark="no own code takes this problem")
-        return
+    if not all(block.dense for block in problem.blocks):
+        from lad_lp.methods.sparse import route
+
+        if route.suits(problem):
+            yield from route.run(problem, start, budget)
+            return
     with serial_blas():
         if n <= max(3000, 12 * k):
             yield Block(problem.rows).solve(budget, start)

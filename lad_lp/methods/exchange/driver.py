@@ -119,6 +119,13 @@ class Exchange:
                 break
         return self._claim(status)
 
+    def with_zeros(self, pinned: np.ndarray) -> np.ndarray:
+        """The point that fits the basis, and is 0 in these pinned coordinates."""
+        self.x[:, pinned] = 0.0
+        self._fit_basis(self.x, self.rows.y, self.shift)
+        self.x[:, pinned] = 0.0
+        return self.x[0].copy()
+
     def _use_true_slopes(self) -> int:
         return set_bounds(*self.rows[2:], self.vertex.lower, self.vertex.upper, self.forbidden)
 
@@ -166,12 +173,12 @@ class Exchange:
                 continue
             elif outcome == loop.PAUSED and not made:
                 return self._unperturbed(linear, Status.LIMIT)
-            elif outcome == loop.PAUSED and made == most and self.age < self.algebra.lifetime:
+            elif outcome in (loop.PAUSED, loop.IDLE) and self.age < self.algebra.lifetime:
                 continue
             endings += outcome in (loop.OPTIMAL, loop.UNBOUNDED)
             if budget.iterations > self.last or endings > 200:
                 return self._unperturbed(linear, Status.UNCERTIFIED)
-            if outcome == loop.PAUSED or self.age >= self.algebra.lifetime:
+            if outcome == loop.WORN or self.age >= self.algebra.lifetime:
                 self._factorise()
             # Ties within rounding are kept, unless the vertex keeps moving among them.
             self._refresh(linear, TIE if endings < 4 else EPS * ROUNDING * 1e3)

@@ -25,7 +25,7 @@ from lad_lp.methods.exchange.step import (
 )
 
 LARGEST, OLDEST, BLAND = range(3)  # Which violating slot leaves.
-OPTIMAL, UNBOUNDED, STALLED, PAUSED = range(4)  # Why a burst of exchanges ends.
+OPTIMAL, UNBOUNDED, STALLED, PAUSED, WORN, IDLE = range(6)  # Why a burst of exchanges ends.
 
 _NOISE = 1e-10  # Of a slope: a violation that updating alone could have made.
 _PATIENCE = 6  # Exchanges that do not move x, before the loop reports a stall.
@@ -114,7 +114,7 @@ def _exchange(
     basis, slot_dual, leeway, r, dual, lower, upper, norms = vertex
     n, k = len(r), len(basis)
     v, w, points = work[0], work[1], Breakpoints(work[2], work[3], work[4])
-    made = stalls = 0
+    made = stalls = stays = 0
     reach, turned = 0.0, False
     while True:
         p, bound, excess = _price(
@@ -139,7 +139,9 @@ def _exchange(
         flat = leaving < 0 and need <= max(leeway[p], _NOISE * force * size)
         if count == 0 and flat:  # A pin tries the other way, and then stays for good.
             leeway[p] = np.inf if turned else leeway[p]
-            turned = not turned
+            stays, turned = stays + turned, not turned
+            if stays > most:
+                return IDLE, made, slot
             continue
         if count == 0 or (total < need - _NOISE * max(need, force * size) and not flat):
             return UNBOUNDED, made, p
@@ -168,4 +170,4 @@ def _exchange(
         made, slot, turned = made + 1, p, False
         reach = 2 * t * size if t > 0 else reach
         if worn or (stalls > _PATIENCE and rule != BLAND):
-            return (PAUSED if worn else STALLED), made, slot
+            return (WORN if worn else STALLED), made, slot

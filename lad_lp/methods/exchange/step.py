@@ -51,6 +51,7 @@ def shortlist(points: Breakpoints, need: float, guess: float) -> tuple[int, floa
     """Move the earliest breakpoints to the front: enough to rise by `need`, if any number are."""
     time, rise, row = points
     enough, short, cut = 1e300, 0.0, guess
+    need = max(need, 1e-300)  # A level edge needs one breakpoint too.
     for _ in range(6 if len(time) > 4 * _FEW and guess > 0 else 0):
         total, count = 0.0, 0
         for i in range(len(time)):

@@ -27,7 +27,6 @@ from lad_lp.methods.sparse.factors import (
     push,
 )
 from lad_lp.methods.sparse.markowitz import eliminate, workspace
-from lad_lp.methods.sparse.scaling import column_scales, magnitudes, row_scales
 
 MOST_UPDATES = 100
 DEPENDENT = 1e-12  # A row of a basis is dependent if elimination leaves only this share of it.
@@ -37,9 +36,9 @@ MOST_REPAIRS = 20
 CANCELLED = 1e-7  # An update is refused if its pivot is only this share of the terms in it.
 
 
-def allocate(A: Matrix) -> Lu:
-    """The factors of the identity, for bases drawn from this SciPy CSR matrix."""
-    k, size = A.shape[1], magnitudes(A)
+def allocate(A: Matrix, scales: np.ndarray) -> Lu:
+    """The factors of the identity, for bases drawn from a CSR matrix with these column scales."""
+    k = A.shape[1]
     room = 8 * k + min(2 * A.nnz, 40 * k) + 1000
     return Lu(
         basis=-1 - np.arange(k),
@@ -51,20 +50,20 @@ def allocate(A: Matrix) -> Lu:
         indices=np.empty(room, dtype=np.int32),
         values=np.empty(room),
         counts=np.zeros(6, dtype=np.int64),
-        scales=column_scales(size, row_scales(size, 2)),
+        scales=scales,
         work=np.zeros((2, k)),
     )
 
 
 def factorise(lu: Lu, A: Csr, basis: np.ndarray) -> tuple[Lu, np.ndarray]:
-    """Factorise these k rows, which may be `lu.basis`, keeping each in its slot.
+    """Factorise at most k rows, which may be `lu.basis`, keeping each in its slot.
 
     Return the factors, which are `lu` unless its arrays had to grow, and the slots whose rows
     were dependent and have been replaced by unit rows.
     """
     basis = np.array(basis, dtype=np.int64)
     lu = _build(lu, A, basis, len(basis), DEPENDENT)
-    return lu, np.flatnonzero(lu.basis != basis)
+    return lu, np.flatnonzero(lu.basis[: len(basis)] != basis)
 
 
 def choose(lu: Lu, A: Csr, candidates: np.ndarray, equal: int = 0) -> Lu:

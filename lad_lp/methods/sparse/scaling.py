@@ -19,12 +19,17 @@ def magnitudes(A: Matrix) -> Matrix:
     return sparse.csr_array((np.abs(A.data), A.indices, A.indptr), shape=A.shape)
 
 
-def row_scales(size: Matrix, passes: int) -> np.ndarray:
-    """Scale the columns and the rows of |A| in turn to sum to 1, and return the rows' scales."""
-    by_row = _inverse(size @ np.ones(size.shape[1]))
-    for _ in range(passes):
-        by_row = _inverse(size @ column_scales(size, by_row))
-    return by_row
+def balance(A: Matrix, widths: np.ndarray) -> np.ndarray:
+    """Column scales for the rows whose lambda has a range. Its width is `widths`."""
+    size, kinked = magnitudes(A), widths > 0
+    if widths.max() < np.inf:
+        by_row = _inverse(size @ column_scales(size, widths / (widths.max() or 1.0)))
+    else:
+        by_row = geometric_row_scales(size)
+    for _ in range(2):
+        by_column = column_scales(size, by_row * kinked)
+        by_row = _inverse(size @ by_column)
+    return by_column
 
 
 def geometric_row_scales(size: Matrix) -> np.ndarray:

@@ -5,6 +5,11 @@ import scipy.sparse as sp
 from lad_lp.core.rows import as_csr
 from lad_lp.methods.sparse.factors import USED
 from lad_lp.methods.sparse.lu import allocate, choose, factorise, replace, solve, solve_transposed
+from lad_lp.methods.sparse.scaling import balance
+
+
+def identity(A):
+    return allocate(A, balance(A, np.full(A.shape[0], np.inf)))
 
 
 def solutions(lu, w):
@@ -35,7 +40,7 @@ def test_a_basis_is_factorised_in_its_slots_however_much_it_fills_in(k, density)
     rng = np.random.default_rng(k)
     A, basis = random_rows(rng, k, k, density), rng.permutation(k)
     basis[::7] = -1 - basis[::7]
-    lu, dropped = factorise(allocate(A), as_csr(A), basis)
+    lu, dropped = factorise(identity(A), as_csr(A), basis)
     assert len(dropped) == 0
     assert np.array_equal(lu.basis, basis)
     assert_solves(lu, A)
@@ -46,7 +51,7 @@ def test_a_band_with_a_dense_row_and_column_stays_sparse():
     A = sp.diags_array([1.0, -2.5, 1.0], offsets=[-1, 0, 1], shape=(k, k)).tolil()
     A[5], A[:, 9] = rng.random(k), rng.random((k, 1))
     A = A.tocsr()
-    lu, dropped = factorise(allocate(A), as_csr(A), rng.permutation(k))
+    lu, dropped = factorise(identity(A), as_csr(A), rng.permutation(k))
     assert len(dropped) == 0
     assert lu.counts[USED] <= 6 * k
     assert_solves(lu, A)
@@ -60,7 +65,7 @@ def test_exactly_the_dependent_rows_give_way_to_unit_rows(seed, digits):
     rows, columns = 10 ** rng.uniform(-digits, digits, (2, 40))
     plain = sp.csr_array(mixing @ random_rows(rng, 34, 40, 0.1))
     A, basis = sp.csr_array(plain * rows[:, None] * columns), rng.permutation(40)
-    lu, dropped = factorise(allocate(A), as_csr(A), basis)
+    lu, dropped = factorise(identity(A), as_csr(A), basis)
     assert len(dropped) == 6
     assert np.array_equal(dropped, np.flatnonzero(lu.basis < 0))
     assert np.linalg.matrix_rank(matrix_of(plain, lu.basis).toarray()) == 40
@@ -76,14 +81,14 @@ def test_candidates_are_taken_in_order_of_preference(seed, count):
     for row in candidates:
         if np.linalg.matrix_rank(dense[[*greedy, row]]) > len(greedy):
             greedy.append(row)
-    lu = choose(allocate(A), as_csr(A), candidates)
+    lu = choose(identity(A), as_csr(A), candidates)
     assert sorted(lu.basis[lu.basis >= 0]) == sorted(greedy)
     assert_solves(lu, A)
 
 
 def test_a_chosen_basis_is_well_conditioned_even_if_no_pivot_is_small():
     A = sp.diags_array([1.0, -2.0], offsets=[0, 1], shape=(100, 100), format="csr")
-    lu = choose(allocate(A), as_csr(A), np.arange(100))
+    lu = choose(identity(A), as_csr(A), np.arange(100))
     assert np.count_nonzero(lu.basis < 0) == 1
     assert np.linalg.cond(matrix_of(A, lu.basis).toarray()) < 1e3
 
@@ -91,7 +96,7 @@ def test_a_chosen_basis_is_well_conditioned_even_if_no_pivot_is_small():
 def test_updates_keep_the_factors_right_and_seldom_ask_for_new_ones():
     rng = np.random.default_rng(0)
     A = random_rows(rng, 200, 40, 0.08)
-    lu, fresh = allocate(A), 0
+    lu, fresh = identity(A), 0
     for row in rng.integers(-40, 200, 250):
         _, alpha = solutions(lu, matrix_of(A, np.array([row])).toarray()[0])
         slot = rng.choice(np.flatnonzero(abs(alpha) >= 0.1 * abs(alpha).max()))
@@ -105,6 +110,6 @@ def test_updates_keep_the_factors_right_and_seldom_ask_for_new_ones():
 
 def test_an_update_to_a_singular_basis_is_refused():
     A = sp.csr_array([[1.0, 0.3], [0.7, 1.0], [0.1, 0.03]])
-    lu, _ = factorise(allocate(A), as_csr(A), np.arange(2))
+    lu, _ = factorise(identity(A), as_csr(A), np.arange(2))
     assert not replace(lu, as_csr(A), 1, 2)
     assert len(factorise(lu, as_csr(A), lu.basis)[1]) == 1

@@ -1,0 +1,110 @@
+"""Lei, Anderson and Cox (2001), "A robust algorithm for least absolute deviations curve fitting".
+
+It makes Barrodale and Roberts's second-stage exchanges, but keeps no tableau. What is its own:
+
+- It starts at a full basis: the row with the largest entry in each column.
+- The k by k basis is factorised, and the factors are updated when a row is exchanged.
+- The objective row is |lambda| - 1, where B'lambda is minus the other rows' signed sum. The row
+  with the largest value leaves.
+
+The paper has no constraints, and their multipliers have no common unit. So if there are any, each
+violation is divided by the length of its edge.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from lad_lp.core.inputs import Matrix
+from lad_lp.core.parallel import serial_blas
+from lad_lp.core.problem import Problem
+from lad_lp.core.rows import Rows
+from lad_lp.core.solution import Budget, Claim, Start
+from lad_lp.methods.dense.block import Block
+from lad_lp.methods.dense.frame import Frame
+from lad_lp.methods.sparse.block import SparseBlock
+from lad_lp.methods.sparse.engine import Factored
+from lad_lp.methods.sparse.route import fits_densely
+
+_SPARSE = 0.2  # A dense array with at most this share of non-zeros is treated as sparse.
+
+
+def run(problem: Problem, start: Start | None, budget: Budget) -> Iterator[Claim]:
+    rows = problem.rows
+    if not rows.dense or np.count_nonzero(rows.A) <= _SPARSE * rows.A.size:
+        yield _as_given(rows, start, budget)
+        if not fits_densely(problem):
+            return
+    with serial_blas():
+        claim = _in_frame(Block(rows), start, budget)
+    yield claim
+
+
+def _as_given(rows: Rows, start: Start | None, budget: Budget) -> Claim:
+    block = SparseBlock(rows, _units(rows))
+    x, basis, dual = block.starting(start or Start(np.zeros(rows.A.shape[1])))
+    if basis is None:
+        near = None if start is None else block.rows.y - block.rows.A @ x
+        basis = block.algebra.choose(*_first_rows(block.rows, near))
+    return block.exchange(budget, x, basis, dual)
+
+
+def _in_frame(block: Block, start: Start | None, budget: Budget) -> Claim:
+    """The same exchanges on orthonormal columns, which suit a matrix with no zeros to lose."""
+    x, basis, dual = block.starting(start)
+    if len(basis) == 0:
+        return block.solve(budget, start)
+    algebra = _Framed(block.frame, _units(block.rows))
+    if basis[0] < 0:
+        near = None if start is None else block.rows.y - block.rows.A @ x
+        basis = algebra.choose(*_first_rows(block.rows.spread(), near))
+    return block.exchange(algebra, budget, x, basis, dual)
+
+
+def _units(rows: Rows) -> np.ndarray | None:
+    """The range of each row's lambda, so that a weight acts as a factor of its row."""
+    widths = np.broadcast_to(rows.up + rows.down, len(rows.y))
+    return np.where(widths > 0, widths, 1.0) if widths.max() < np.inf else None
+
+
+def _first_rows(rows: Rows, residuals: np.ndarray | None) -> tuple[np.ndarray, int]:
+    """Candidates for the first basis, and how many of them are equally good.
+
+    They are the equations, and then each column's largest row; or those nearest a given point.
+    """
+    kinked, k = np.flatnonzero(rows.up > -rows.down), rows.A.shape[1]
+    if len(kinked) == 0:
+        return kinked, 0
+    if residuals is not None:
+        return kinked[np.argsort(np.abs(residuals[kinked]), kind="stable")[:k]], 0
+    largest = np.unique(kinked[_largest_in_columns(rows.A[kinked])])
+    return largest, len(largest)
+
+
+def _largest_in_columns(A: Matrix) -> np.ndarray:
+    if isinstance(A, np.ndarray):
+        return np.abs(A).argmax(axis=0)
+    size = sparse.csc_array(abs(A))
+    columns = np.repeat(np.arange(A.shape[1]), np.diff(size.indptr))
+    at = np.flatnonzero(size.data == size.max(axis=0).toarray()[columns])
+    return size.indices[at[np.unique(columns[at], return_index=True)[1]]]
+
+
+class _Framed(Factored):
+    """Factors of the basis in a frame's coordinates."""
+
+    def __init__(self, frame: Frame, units: np.ndarray | None) -> None:
+        super().__init__(sparse.csr_array(frame.Q.T), np.ones(len(frame.Q)), units)
+        self.transform = frame.transform
+
+    def solve(self, values: np.ndarray) -> np.ndarray:
+        return self.transform @ super().solve(values)
+
+    def solve_transposed(self, g: np.ndarray) -> np.ndarray:
+        return super().solve_transposed(g @ self.transform)
+
+    def size(self, a: np.ndarray) -> float:
+        return super().size(a @ self.transform)

@@ -1,0 +1,198 @@
+"""The exchange loop's algebra on a sparse LU factorisation: no inverse and no tableau.
+
+An edge is one solve with the basis B, and a change of lambda is one solve with B'. Steepest-edge
+pricing costs one more, by the recurrence of Forrest and Goldfarb (1992).
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from lad_lp.core.compiled import case, kernel, lean_kernel, part, unsigned
+from lad_lp.core.inputs import Matrix
+from lad_lp.core.products import Csr, dots
+from lad_lp.core.rows import as_csr
+from lad_lp.methods.exchange.loop import carry, edge, replace
+from lad_lp.methods.sparse import lu as factors
+from lad_lp.methods.sparse.factors import USED, Lu
+
+
+class Engine(NamedTuple):
+    """What the loop works on."""
+
+    A: Csr
+    lu: Lu
+    weights: np.ndarray
+    units: np.ndarray  # Each row's weight in pricing; none if the edges' lengths are used.
+    norms: np.ndarray
+    work: np.ndarray  # The last edge, and two more vectors.
+
+
+class Factored:
+    """The algebra of `Exchange` for a CSR matrix, whose columns these scales make comparable.
+
+    A slot's violation is divided by its row's entry in `units`, or else by its edge's length.
+    """
+
+    def __init__(self, A: Matrix, scales: np.ndarray, units: np.ndarray | None = None) -> None:
+        k, rows = A.shape[1], as_csr(A)
+        self.norms = _row_norms(rows, scales, np.empty(A.shape[0]))
+        units = np.empty(0) if units is None else np.array(units)
+        lu = factors.allocate(A, scales)
+        self.engine = Engine(rows, lu, 1 / scales, units, self.norms, np.zeros((3, k)))
+        self.lifetime, self.fresh = factors.MOST_UPDATES, False
+
+    @property
+    def cost(self) -> int:
+        A, lu = self.engine[:2]
+        return int(
+            4 * len(A.data) + 20 * len(self.norms) + 100 * len(lu.basis) + 30 * lu.counts[USED]
+        )
+
+    def choose(self, candidates: np.ndarray, equal: int = 0) -> np.ndarray:
+        """A well-conditioned basis of these rows, the earlier the better, and pins for the rest."""
+        before = self.engine.lu.basis.copy()
+        self._adopt(factors.choose(self.engine.lu, self.engine.A, candidates, equal), before)
+        self.fresh = True
+        return self.engine.lu.basis.copy()
+
+    def complete(self, rows: np.ndarray) -> np.ndarray:
+        """A basis of these rows, which are at most k, and pins for the rest."""
+        before = self.engine.lu.basis.copy()
+        self._adopt(factors.factorise(self.engine.lu, self.engine.A, rows)[0], before)
+        self.fresh = True
+        return self.engine.lu.basis.copy()
+
+    def pin_last(self, basis: np.ndarray, share: float) -> None:
+        """Move each pin to the last column that has this share of its edge's largest entry."""
+        for slot in np.flatnonzero(basis < 0):
+            unit = np.zeros(len(basis))
+            unit[slot] = 1.0
+            sizes = np.abs(self.solve(unit)) / self.engine.lu.scales
+            pin = -1 - np.flatnonzero(sizes >= share * sizes.max()).max(initial=0)
+            if pin < basis[slot]:
+                basis[slot] = pin
+                if not _put(self.engine.lu, self.engine.A, slot, pin):
+                    self.factorise(basis)
+
+    def factorise(self, basis: np.ndarray) -> None:
+        A, lu = self.engine[:2]
+        before = lu.basis.copy()
+        if not (self.fresh and np.array_equal(basis, before)):
+            self._adopt(factors.factorise(lu, A, basis)[0], before)
+            basis[:] = self.engine.lu.basis
+        self.fresh = False
+
+    def _adopt(self, lu: Lu, before: np.ndarray) -> None:
+        """Take new factors. A slot that has changed starts from the least length of its edge."""
+        self.engine = engine = self.engine._replace(lu=lu)
+        slots = np.flatnonzero(lu.basis != before)
+        rows, pins = lu.basis[slots].clip(0), (-1 - lu.basis[slots]).clip(0)
+        weights = engine.units[rows] if len(engine.units) else 1 / self.norms[rows]
+        engine.weights[slots] = np.where(lu.basis[slots] < 0, 1 / lu.scales[pins], weights)
+
+    def resume(self, basis: np.ndarray) -> None:
+        """The updated factors serve."""
+
+    def solve(self, values: np.ndarray) -> np.ndarray:
+        return _solve(self.engine.lu, values, np.empty(len(values)), False)
+
+    def solve_transposed(self, g: np.ndarray) -> np.ndarray:
+        return _solve(self.engine.lu, g, np.empty(len(g)), True)
+
+    def size(self, a: np.ndarray) -> float:
+        return float(np.hypot.reduce(a[a != 0] * self.engine.lu.scales[a != 0], initial=0.0))
+
+
+@kernel
+def _solve(lu: Lu, w: np.ndarray, v: np.ndarray, transposed: bool) -> np.ndarray:
+    if transposed:
+        factors.solve_transposed(lu, w, v)
+    else:
+        factors.solve(lu, w, v)
+    return v
+
+
+@lean_kernel
+def _put(lu: Lu, A: Csr, slot: int, row: int) -> bool:
+    return factors.replace(lu, A, slot, row)
+
+
+@kernel
+def _row_norms(A: Csr, scales: np.ndarray, out: np.ndarray) -> np.ndarray:
+    """The sums of the scaled entries' sizes, which cannot overflow as squares would; 1 for 0."""
+    for i in range(len(out)):
+        total = 0.0
+        for e in range(unsigned(A.indptr[i]), unsigned(A.indptr[i + 1])):
+            total += abs(A.data[e]) * scales[unsigned(A.indices[e])]
+        out[i] = total if total > 0 else 1.0
+    return out
+
+
+@part
+def _add_row(A: Csr, row: int, weight: float, g: np.ndarray) -> None:
+    for e in range(unsigned(A.indptr[row]), unsigned(A.indptr[row + 1])):
+        g[unsigned(A.indices[e])] += weight * A.data[e]
+
+
+@case(edge, Engine)
+def _edge(engine: Engine, slot: int, v: np.ndarray) -> float:
+    lu, d, unit = engine.lu, engine.work[0], engine.work[1]
+    for p in range(len(d)):
+        unit[p] = 0.0
+    unit[slot] = 1.0
+    factors.solve(lu, unit, d)
+    size = 0.0
+    for j in range(len(d)):
+        size = max(size, abs(d[j] / lu.scales[j]))
+    dots(engine.A, 0, len(v), d, v)
+    return size
+
+
+@case(carry, Engine)
+def _carry(
+    engine: Engine, rows: np.ndarray, changes: np.ndarray, count: int, out: np.ndarray
+) -> None:
+    if count:
+        g = engine.work[1]
+        for j in range(len(g)):
+            g[j] = 0.0
+        for i in range(count):
+            _add_row(engine.A, rows[i], changes[i], g)
+        factors.solve_transposed(engine.lu, g, g)
+        for p in range(len(g)):
+            out[p] -= g[p]
+
+
+@case(replace, Engine)
+def _replace(engine: Engine, slot: int, row: int, w: np.ndarray) -> bool:
+    for j in range(len(w)):
+        w[j] = 0.0
+    _add_row(engine.A, row, 1.0, w)
+    factors.solve_transposed(engine.lu, w, w)
+    if len(engine.units):
+        engine.weights[slot] = engine.units[row]
+    else:
+        _update_lengths(engine, slot, w)
+    return not factors.replace(engine.lu, engine.A, slot, row)
+
+
+@part
+def _update_lengths(engine: Engine, slot: int, w: np.ndarray) -> None:
+    """Edge p becomes d_p - (w_p / w_slot) d, and B' products = d gives each d_p . d."""
+    lu, lengths, d, products = engine.lu, engine.weights, engine.work[0], engine.work[1]
+    square = 0.0
+    for j in range(len(d)):
+        scaled = d[j] / lu.scales[j]
+        square, products[j] = square + scaled * scaled, scaled / lu.scales[j]
+    factors.solve_transposed(lu, products, products)
+    for p in range(len(w)):
+        if w[p] != 0:
+            ratio, row = w[p] / w[slot], lu.basis[p]
+            least = 1 / (engine.norms[row] if row >= 0 else lu.scales[-1 - row])
+            new = lengths[p] * lengths[p] + ratio * (ratio * square - 2 * products[p])
+            lengths[p] = math.sqrt(new) if least * least < new < np.inf else least
+    lengths[slot] = math.sqrt(square) / abs(w[slot])
