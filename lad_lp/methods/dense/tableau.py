@@ -37,6 +37,22 @@ class Coordinates(NamedTuple):
     def of_frame(cls, frame: Frame) -> Coordinates:
         return cls(split([frame.Q.T]), frame.norms, frame.transform, frame.transform)
 
+    @classmethod
+    def of_scaled(cls, matrix: Split) -> Coordinates | None:
+        """The user's own unknowns, or None if a column is empty or its squares are out of range."""
+        general, k = matrix.general, matrix.general.shape[1]
+        place, entry = matrix.place[:-k], matrix.entry[:-k]
+        single = entry != 0
+        with np.errstate(all="ignore"):
+            squares = np.einsum("ij,ij->j", general, general)
+            squares += np.bincount(place[single], entry[single] ** 2, k)
+        if not 1e-200 < squares.min() <= squares.max() < 1e200:
+            return None
+        gauge, norms = squares**-0.5, np.abs(entry)
+        norms[single] *= gauge[place[single]]
+        norms[~single] = np.sqrt(np.einsum("ij,ij,j->i", general, general, 1 / squares))
+        return cls(matrix, np.where(norms > 0, norms, 1.0), np.ones(k), gauge)
+
 
 class Table(NamedTuple):
     """The engine: a_outside[c] is the sum over p of entries[p, c] * a_inside[p]."""
