@@ -121,7 +121,7 @@ def _column_floor(
         multipliers = (term / entry)[term > 0]
         typical = np.quantile(multipliers, 0.5, method="lower")
         least = multipliers[multipliers >= EPS * typical].min(initial=np.inf)
-        term = np.where(term > 0, term, min(typical, least / BLUR) * entry)
+        term = np.where(term > 0, term, np.minimum(typical, least / BLUR) * entry)
     return spread * term
 
 

@@ -47,7 +47,7 @@ def _sums(terms: np.ndarray, groups: np.ndarray, count: int) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Exact:
-    """A problem in integers. An infinite slope is held as 0, and marked in `capped` or `floored`."""
+    """A problem in integers. An infinite slope is held as 0, and marked `capped` or `floored`."""
 
     entries: np.ndarray
     rows: np.ndarray  # Of each entry, in rising order,
@@ -149,7 +149,7 @@ def point(data: Exact, basis: list[int]) -> Ratios:
 def descend(data: Exact, basis: list[int], hint: np.ndarray) -> Vertex:
     """Exchange rows from a feasible basis to the end.
 
-    `hint` is a lambda within its bounds, which is kept for other rows while they are fitted exactly.
+    `hint` is a lambda within its bounds, which other rows keep while they are fitted exactly.
     If a basis comes round again, Bland's rule takes over until x moves, so the loop ends.
     """
     basis, held, exchanges, cycling = list(basis), hint.copy(), 0, False
@@ -197,7 +197,7 @@ def _line_search(
     rows = np.flatnonzero(nearing & (walled | (beyond != held)))
     # Unequal fractions differ by at least 1 / (product of denominators), so these keep their order.
     precision = 2 * max((value.bit_length() for value in change[rows]), default=0)
-    steps = (abs(r[rows]) << precision) // abs(change[rows])
+    steps = abs(r[rows]) * (1 << precision) // abs(change[rows])
     needed = math.ceil(descent)
     for row in rows[np.argsort(steps, kind="stable")].tolist():
         needed -= (beyond[row] - held[row]) * change[row]

@@ -217,7 +217,7 @@ def _nearby_dual(problem: Problem, refused: Solution, tolerance: float) -> np.nd
         r = refused.residuals[span]
         near = np.abs(r) <= tolerance * (np.abs(rows.y) + abs(rows.A) @ np.abs(refused.x))
         blocks.append(Rows.of(rows.A, np.where(near, rows.y - r, rows.y), rows.up, rows.down))
-        moved += np.count_nonzero(r[near])
+        moved += int(np.count_nonzero(r[near]))
     dual = solve(Problem._of(blocks)).dual if moved else None
     if dual is None or not check_optimal(problem, refused.x, dual, tolerance).certificate.ok:
         return None

@@ -118,8 +118,8 @@ def _rescaled(rng: Generator, A: np.ndarray, y: np.ndarray) -> Data:
     columns, response = 2.0 ** _integers(rng, 40, A.shape[1]), 2.0 ** rng.integers(-40, 41)
     tiny = 2.0 ** -rng.integers(25, 45)
     choices = [(columns, 1.0), (1.0, response), (columns, response), (tiny, tiny), (1.0, tiny)]
-    columns, response = choices[rng.integers(len(choices))]
-    return A * columns, y * response
+    across, along = choices[rng.integers(len(choices))]
+    return A * across, y * along
 
 
 def _shifted(rng: Generator, A: np.ndarray, y: np.ndarray) -> Data:

@@ -56,7 +56,7 @@ def _length(value: float) -> float:
 
 
 def _size(table: np.ndarray) -> tuple[int, int, float]:
-    return (*table.shape, sum(map(_length, table.ravel().tolist())))
+    return (len(table), table.shape[1], sum(map(_length, table.ravel().tolist())))
 
 
 def _rounded(values: np.ndarray, digits: int) -> np.ndarray:
@@ -153,7 +153,7 @@ class _Search:
             rows = self.rng.permutation(len(table))[: self.rng.integers(2, min(len(table), 11))]
             count = k if self.lines else self.rng.integers(1, min(k, len(rows)) + 1)
             columns = [Y, UP, DOWN, *np.sort(FIRST + self.rng.permutation(k)[:count])]
-            if self._keep(table[np.ix_(np.sort(rows), columns)]):
+            if self._keep(table[np.sort(rows)][:, columns]):
                 return
 
     def _simplify_weights(self) -> None:
@@ -163,8 +163,8 @@ class _Search:
         rows = np.flatnonzero(np.isfinite(weights) & (weights > 0))
         weights, table = weights[rows], self.table.copy()
         slopes = self.table[rows, UP:FIRST] / weights[:, None]
-        for plain in (np.ones(len(rows)), *_plainer(weights)) if (weights != 1).any() else ():
-            table[rows, UP:FIRST] = _rounded(slopes * plain[:, None], 15)
+        for plain in (np.ones(len(rows)), *_plainer(weights)) if len(rows) else ():
+            table[rows, UP:FIRST] = _rounded(slopes * plain[:, None], 14)
             if self._keep(table):
                 return
 
