@@ -12,7 +12,7 @@ from lad_lp.core.rows import Rows
 from lad_lp.core.solution import Claim, Status
 from lad_lp.lp.program import costs
 from lad_lp.lp.statement import Statement, linear_term
-from lad_lp.lp.structure import Merger, condense
+from lad_lp.lp.structure import Step, condense
 
 
 class PrimalForm:
@@ -20,10 +20,10 @@ class PrimalForm:
 
     def __init__(self, statement: Statement, *, recover_structure: bool = True) -> None:
         self.statement = statement
-        self.mergers: list[Merger] = []
+        self.steps: list[Step] = []
         rows, cost = statement.constraints, costs(statement.lp)
         if recover_structure:
-            rows, cost, self.mergers = condense(rows, cost)
+            rows, cost, self.steps = condense(rows, cost)
         self.count = len(rows.y)
         self.problem = _assembled(rows, cost)
 
@@ -41,14 +41,14 @@ class PrimalForm:
         )
 
     def _point(self, x: np.ndarray, *, direction: bool = False) -> np.ndarray:
-        for merger in reversed(self.mergers):
-            x = merger.point(x, direction=direction)
+        for step in reversed(self.steps):
+            x = step.point(x, direction=direction)
         return x
 
     def _duals(self, dual: np.ndarray, *, ray: bool = False) -> np.ndarray:
         dual = dual[: self.count]
-        for merger in reversed(self.mergers):
-            dual = merger.dual(dual, ray=ray)
+        for step in reversed(self.steps):
+            dual = step.dual(dual, ray=ray)
         return self.statement.gathered(dual)
 
 

@@ -8,6 +8,8 @@ leaves one row. With entries g and h, q = g / h and the cost c, its column of A'
 
 for any p with g p_1 + h p_2 = c, and any s > 0. Hence the new row is s (row_1 - q row_2), its
 slopes are the limits that both old rows put on lambda, and p moves into the cost.
+
+A column t that also has a bound stands in three rows. branches.py takes the third away.
 """
 
 from __future__ import annotations
@@ -21,9 +23,10 @@ from scipy import sparse
 from lad_lp.core.inputs import Matrix
 from lad_lp.core.rows import Rows
 from lad_lp.core.tolerances import ROUNDING
+from lad_lp.lp.branches import Trimmer, trim
 
 _ROUNDS = 6  # A split residual takes two. The limit keeps the time linear.
-_WORTHWHILE = 8  # A round must remove one unknown in this many.
+_WORTHWHILE = 8  # A round must bear on one unknown in this many.
 
 
 class Pairs(NamedTuple):
@@ -81,17 +84,29 @@ class Merger:
         return full
 
 
-def condense(rows: Rows, cost: np.ndarray) -> tuple[Rows, np.ndarray, list[Merger]]:
+Step = Merger | Trimmer
+
+
+def condense(rows: Rows, cost: np.ndarray) -> tuple[Rows, np.ndarray, list[Step]]:
     """Sparse rows and a cost with the same optimum in fewer unknowns, and the rounds taken."""
-    mergers: list[Merger] = []
-    while len(mergers) < _ROUNDS:
+    steps: list[Step] = []
+    while len(steps) < _ROUNDS:
         enough = len(cost) / _WORTHWHILE
-        columns = np.flatnonzero(np.bincount(rows.A.indices, minlength=len(cost)) == 2)
-        if len(columns) < enough or len((pairs := _pair(rows, cost, columns)).columns) < enough:
+        found = trim(rows, cost, enough) or _merge_pairs(rows, cost, enough)
+        if found is None:
             break
-        rows, cost, merger = _merge(rows, cost, pairs)
-        mergers.append(merger)
-    return rows, cost, mergers
+        rows, cost, step = found
+        steps.append(step)
+    return rows, cost, steps
+
+
+def _merge_pairs(
+    rows: Rows, cost: np.ndarray, enough: float
+) -> tuple[Rows, np.ndarray, Merger] | None:
+    columns = np.flatnonzero(np.bincount(rows.A.indices, minlength=len(cost)) == 2)
+    if len(columns) < enough or len((pairs := _pair(rows, cost, columns)).columns) < enough:
+        return None
+    return _merge(rows, cost, pairs)
 
 
 @np.errstate(all="ignore")

@@ -84,9 +84,12 @@ class Run:
     def _solve_exact(self, statement: Statement) -> LPSolution:
         outcomes = []
         for form in exact_forms(statement):
-            outcomes.append(self.recover(statement, form, self._fit(form.problem)))
+            solution = self._fit(form.problem)
+            outcomes.append(self.recover(statement, form, solution))
             if outcomes[-1].status != Status.UNCERTIFIED:
                 return outcomes[-1]
+            if callable(self.solver) and not solution.certificate.ok:
+                break  # A user's function may have been written for the first form alone.
         return outcomes[0]
 
     def _fit(self, problem: Problem) -> Solution:

@@ -69,8 +69,33 @@ def test_the_observations_come_back_unchanged(spelling):
     np.testing.assert_allclose(problem.up + problem.down, w if spelling == "split" else 2 * w)
 
 
-def test_a_bound_that_cuts_the_branches_is_kept():
-    lp = ll.LinearProgram(*branches(*data(0), lower=0.5))
+@pytest.mark.parametrize("slopes", [(1, -1), (0.9, -0.1)])
+def test_a_bound_that_cuts_the_branches_makes_two_hinges(slopes):
+    lp = ll.LinearProgram(*branches(*data(0), slopes, lower=0.5))
+    conversion = ll.to_lad(lp)
+    assert conversion.problem.shape == (2 * N, K)
+    assert_proved(lp, conversion.recover(ll.solve(conversion.problem)))
+
+
+def near_miss(seed):
+    """Columns t of either sign, whose branches, bounds and costs may or may not fit a pattern."""
+    rng = np.random.default_rng(seed)
+    n, k = rng.integers(1, 5), rng.integers(1, 3)
+    X, one = rng.integers(-2, 3, (n, k)), np.eye(n)
+    other = X * rng.choice([-1, -1, -1, -0.5, 2], (n, 1)) + (rng.random((n, k)) < 0.1)
+    turn = np.r_[np.ones(k), rng.choice([-1, 1], n)]
+    A = np.block([[X, one], [other, one]]) * turn
+    y, flip = rng.integers(-2, 3, 2 * n), rng.choice([-2, 1], 2 * n)
+    rows = np.sort(flip * np.array([y, np.where(rng.random(2 * n) < 0.05, y, INF)]), axis=0)
+    ends = np.r_[rng.choice([-INF, 0], k), rng.integers(-1, 2, n)]
+    far = np.r_[[INF] * k, rng.choice([INF, -INF], n, p=[0.85, 0.15])]
+    c = np.r_[rng.integers(-1, 2, k), rng.choice([-1, 0, 1, 3], n, p=[0.05, 0.1, 0.45, 0.4])]
+    return ll.LinearProgram(c * turn, A * flip[:, None], *rows, *np.sort([ends, far] * turn, 0))
+
+
+@seeded(80)
+def test_removing_columns_never_changes_the_outcome(seed):
+    lp = near_miss(seed)
     conversion = ll.to_lad(lp)
     assert_proved(lp, conversion.recover(ll.solve(conversion.problem)))
 

@@ -12,7 +12,7 @@ LOSSES = {
     "maximum": (lambda r: cp.sum(cp.maximum(0.25 * r, -0.75 * r)), 3),
     "tilted": (lambda r: cp.sum(0.5 * cp.abs(r) + 0.2 * r) + 7, 3),
     "pos and neg": (lambda r: cp.sum(0.3 * cp.pos(r) + 0.7 * cp.neg(r)), 3),
-    "dead zone": (lambda r: cp.sum(cp.pos(cp.abs(r) - 0.1)), 44),
+    "dead zone": (lambda r: cp.sum(cp.pos(cp.abs(r) - 0.1)), 3),
     "norm_inf": (cp.norm_inf, 4),
 }
 
@@ -35,8 +35,8 @@ def test_values_and_duals_are_clarabels_and_the_solver_sees_the_small_fit(name):
 
 def test_parameters_bounds_matrices_and_maximising_work():
     cap, Z = cp.Parameter(nonneg=True), cp.Variable((2, 2), bounds=[-1, 3])
-    budget = cp.sum(Z) <= cap
-    problem = cp.Problem(cp.Maximize(cp.sum(cp.multiply([[1, 2], [3, 4]], Z))), [budget])
+    budget, prices = cp.sum(Z) <= cap, np.array([[1, 2], [3, 4]])
+    problem = cp.Problem(cp.Maximize(cp.sum(cp.multiply(prices, Z))), [budget])
     solver = LadSolver()
     for cap.value, value, dual in ((2, 12, 3), (6, 22, 2)):
         assert problem.solve(solver=solver) == pytest.approx(value)
