@@ -13,9 +13,11 @@ from lad_lp.cli.output import print_json, print_note, printable
 from lad_lp.cli.tables import write_table, writer_for
 from lad_lp.cli.task import Task, add_task_arguments, read_task
 from lad_lp.core.errors import InputError, require
+from lad_lp.core.inputs import as_tau
 from lad_lp.modelling.conflicts import FitError
 from lad_lp.modelling.fits import Fit
 from lad_lp.regression.inference import METHODS
+from lad_lp.regression.plots import require_drawable
 from lad_lp.regression.results import Regression, Regressions
 from lad_lp.regression.sample import InferenceError
 from lad_lp.solving.solvers import find
@@ -80,6 +82,7 @@ def _refuse_early(arguments: argparse.Namespace) -> None:
     for name in (arguments.solver, arguments.check):
         if name is not None and (extra := find(name).extra):
             require(name, extra)
+    as_tau(arguments.alpha, "--alpha")
     given = list(_inference(arguments))
     if given and arguments.se != "bootstrap":
         raise InputError(f"--{given[0]} is an option of the bootstrap; add --se bootstrap")
@@ -88,7 +91,7 @@ def _refuse_early(arguments: argparse.Namespace) -> None:
     if arguments.output is not None:
         writer_for(arguments.output)
     if arguments.plot is not None:
-        require("matplotlib", "plot")
+        require_drawable(arguments.plot)
     sources = [
         path for path in (arguments.file, arguments.predict) if path and os.path.exists(path)
     ]
@@ -177,7 +180,7 @@ def _as_json(
     for j, (fit, found) in enumerate(zip(fits, checks, strict=True)):
         level = _outcome(fit.fit, fit.params.to_dict(), found)
         level.update(tau=fit.tau if fit.loss == "quantile" else None, pseudo_r2=fit.pseudo_r2)
-        level.update(aliased=fit.aliased, binding=fit.binding)
+        level.update(unique=fit.unique, aliased=fit.aliased, binding=fit.binding)
         if arguments.se is not None:
             level.update(_errors(fit, arguments, notes))
         if predicted is not None:

@@ -10,6 +10,9 @@ from typing import Any
 import numpy as np
 
 from lad_lp.core.solution import Certificate
+from lad_lp.core.text import printable
+
+__all__ = ["print_json", "print_note", "printable"]
 
 
 def print_json(result: dict[str, Any]) -> None:
@@ -33,8 +36,3 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def printable(text: object) -> str:
-    """Text from a file, with nothing in it that a terminal would act on."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))

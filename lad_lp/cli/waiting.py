@@ -15,7 +15,7 @@ class _Notice(event.Listener):
     def on_start(self, _: event.Event) -> None:
         if not self.said:
             self.said = True
-            print_note("compiling the solver, which takes up to 20 s; later runs start at once")
+            print_note("compiling the solver for its first use; later runs like this start at once")
 
     def on_end(self, _: event.Event) -> None:
         pass

@@ -71,6 +71,11 @@ class Inference:
             raise InferenceError("the constraints fix every coefficient; drop one")
         return len(self.sample.y) - self.sample.free
 
+    def degrees_of(self, method: Method) -> int:
+        """Those of a t test, which with clusters are one fewer than the clusters."""
+        clusters = self._clusters(method)
+        return self.degrees if clusters is None else min(int(clusters.max()), self.degrees)
+
     def std_errors(self, method: Method) -> np.ndarray:
         z = self._quantile(0.05)
         if method.name == "bootstrap":
@@ -98,13 +103,18 @@ class Inference:
     def _quantile(self, alpha: float) -> float:
         return float(-stdtrit(self.degrees, as_tau(alpha, "alpha") / 2))
 
+    def _clusters(self, method: Method) -> np.ndarray | None:
+        """Each row's cluster, counted from 0."""
+        if method.cluster is None:
+            return None
+        clusters = pd.factorize(self.table.aligned(method.cluster, "cluster")[self.rows])[0]
+        if clusters.min() < 0:
+            place = self.table.place(self.rows[clusters.argmin()])
+            raise InputError(f"cluster is missing at {place}; fill it in, or drop that row")
+        return clusters
+
     def _resampled(self, method: Method) -> np.ndarray:
-        clusters = None
-        if method.cluster is not None:
-            clusters = pd.factorize(self.table.aligned(method.cluster, "cluster")[self.rows])[0]
-            if clusters.min() < 0:
-                place = self.table.place(self.rows[clusters.argmin()])
-                raise InputError(f"cluster is missing at {place}; fill it in, or drop that row")
+        clusters = self._clusters(method)
         options = (method.draws, method.seed)
         return self._once(
             (*options, None if clusters is None else clusters.tobytes()),

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import math
 import os
 import textwrap
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
@@ -14,10 +15,11 @@ import pandas as pd
 
 from lad_lp.core.errors import InputError, require
 from lad_lp.core.files import replacing
+from lad_lp.core.text import printable
 from lad_lp.regression.design import Design
 from lad_lp.regression.inference import Method
 from lad_lp.regression.sample import InferenceError
-from lad_lp.regression.summary import printable, title
+from lad_lp.regression.summary import title
 from lad_lp.regression.table import unknown
 
 if TYPE_CHECKING:
@@ -30,6 +32,7 @@ Target: TypeAlias = str | os.PathLike[str] | None
 
 _MOST_GROUPS = 8
 _MOST_PANELS = 12
+_MOST_VERTICES = 5000
 _TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}  # A header is not TeX.
 _RING: dict[str, Any] = {"ls": "", "marker": "o", "ms": 7, "mfc": "none", "mec": "crimson"}
 
@@ -56,7 +59,7 @@ def plot_fit(result: Regression, path: Target) -> Figure:
         else:
             for i, (name, rows) in enumerate(axis.groups.items()):
                 _points(left, x[rows], design.y[rows], f"C{i}" if len(axis.groups) > 1 else "0.45")
-                left.plot(x[rows], fitted[rows], color=f"C{i}", label=name)
+                left.plot(*_curve(result, axis, rows), color=f"C{i}", label=name)
         _points(right, fitted, residuals)
         right.axhline(0, color="C0")
         left.plot(x[marked], design.y[marked], label=meaning, **_RING)
@@ -99,19 +102,25 @@ def plot_levels(
     return figure
 
 
+def require_drawable(path: object) -> None:
+    """Refuse a name that no picture can be saved under. It is worth asking before a long fit."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path is a {type(path).__name__}; pass a file's name, such as fit.png")
+    canvas = require("matplotlib.backend_bases", "plot").FigureCanvasBase
+    if Path(path).suffix[1:].lower() not in canvas.get_supported_filetypes():
+        raise InputError(
+            f"cannot tell what kind of picture {path} is; end it in .png, .svg or .pdf"
+        )
+
+
 @contextmanager
 def _figure(path: Target, size: tuple[float, float]) -> Iterator[Figure]:
     """A figure for pyplot to show, or one that needs no display and is saved afterwards."""
     if path is None:
         yield require("matplotlib.pyplot", "plot").figure(figsize=size, layout="constrained")
         return
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"path is a {type(path).__name__}; pass a file's name, such as fit.png")
+    require_drawable(path)
     figure = require("matplotlib.figure", "plot").Figure(figsize=size, layout="constrained")
-    if Path(path).suffix[1:].lower() not in figure.canvas.get_supported_filetypes():
-        raise InputError(
-            f"cannot tell what kind of picture {path} is; end it in .png, .svg or .pdf"
-        )
     yield figure
     with replacing(path) as scratch:
         figure.savefig(scratch)
@@ -135,6 +144,22 @@ def _axis(design: Design) -> _Axis | None:
         return None
     groups = {f"{others[0]} = {level}": order[codes == i] for i, level in enumerate(levels)}
     return _Axis(name, x, groups)
+
+
+def _curve(result: Regression, axis: _Axis, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The fit through these rows: between them too, if it is a function of the row alone."""
+    design, formula = result._design, result._design.encoder.formula
+    rows = np.append(rows[:: math.ceil(len(rows) / _MOST_VERTICES)], rows[-1])
+    x, fitted = axis.x[rows], design.X[rows] @ result._coef
+    grid = np.union1d(x, np.linspace(x[0], x[-1], 200))
+    like = [design.kept[rows[0]]] * len(grid)
+    names = formula.columns(formula.predictors).values()
+    new = {name: design.table.column(name)[like].array for name in names} | {axis.name: grid}
+    with suppress(InputError):  # A column of categories has nothing between its values.
+        curve = result.predict(new).to_numpy()
+        if np.allclose(curve[np.searchsorted(grid, x)], fitted, 1e-9, 1e-6 * np.ptp(fitted)):
+            return grid, curve
+    return x, fitted
 
 
 def _marked(result: Regression) -> tuple[np.ndarray, str]:
@@ -183,7 +208,7 @@ def _fan(panel: Axes, axis: _Axis, results: Sequence[Regression]) -> None:
         named = len(results) <= 5 or i in (0, len(results) // 2, len(results) - 1)
         style = {"color": colours(0.9 * result.tau), "lw": 1.5 if named else 0.5}
         label = f"tau = {result.tau:g}" if named else None
-        panel.plot(axis.x[rows], (design.X @ result._coef)[rows], label=label, zorder=0, **style)
+        panel.plot(*_curve(result, axis, rows), label=label, zorder=0, **style)
     _label(panel, axis.name, _response(design), "Fits")
     _legend(panel)
 

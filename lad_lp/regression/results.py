@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from lad_lp.core.errors import LadError
 from lad_lp.core.solution import brief
 from lad_lp.modelling.conflicts import require_optimal
 from lad_lp.modelling.fits import Fit, chebyshev, lad, quantile
@@ -21,6 +22,7 @@ from lad_lp.regression.design import Design
 from lad_lp.regression.inference import Inference, Method
 from lad_lp.regression.sample import InferenceError, Sample, met_exactly, scale_rows
 from lad_lp.regression.summary import Text, summarise
+from lad_lp.solving.solution_set import solution_set
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -46,6 +48,8 @@ class Regression:
         The columns that depend on others, and so have the coefficient 0.
     binding : tuple of str
         The inequality constraints that the fit meets exactly.
+    unique : bool or None
+        Whether no other coefficients fit as well. None if that could not be proved either way.
     pseudo_r2 : float
         1 less the objective over that of the best constant. NaN if the response is constant.
     """
@@ -84,6 +88,13 @@ class Regression:
             return ()
         met = met_exactly(given.A[:m], given.rhs[:m], self._coef, self.fit.solution)
         return tuple(dict.fromkeys(given.texts[i] for i in np.flatnonzero(met)))
+
+    @cached_property
+    def unique(self) -> bool | None:
+        try:
+            return solution_set(self.fit).unique
+        except LadError:
+            return None
 
     @cached_property
     def pseudo_r2(self) -> float:

@@ -9,12 +9,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import stdtr
 
-from lad_lp.core.errors import LadError
 from lad_lp.core.inputs import as_tau
+from lad_lp.core.text import printable
 from lad_lp.regression import sandwich
 from lad_lp.regression.inference import Method
 from lad_lp.regression.sample import InferenceError
-from lad_lp.solving.solution_set import solution_set
 from lad_lp.solving.solvers import SOLVERS
 
 if TYPE_CHECKING:
@@ -26,6 +25,11 @@ _LOSSES = {
     "lad": ("Least absolute deviations", "absolute sum"),
     "chebyshev": ("Chebyshev fit", "largest absolute residual"),
 }
+_UNIQUE = {
+    True: "yes",
+    False: "no: other coefficients fit as well; solution_set gives their range",
+    None: "not known: the set of optima could not be proved",
+}
 
 
 class Text(str):
@@ -33,11 +37,6 @@ class Text(str):
 
     def __repr__(self) -> str:
         return str(self)
-
-
-def printable(text: object) -> str:
-    """Text with its control characters spelled out, so that a terminal only shows them."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
 
 
 def title(result: Regression) -> str:
@@ -56,7 +55,7 @@ def summarise(result: Regression, method: Method | None, alpha: float) -> Text:
         "Pseudo R-squared": "none: the response is constant" if np.isnan(r2) else f"{r2:.4f}",
         "Status": f"{fit.status}, by the solver {fit.solution.solver}",
         "Certificate": str(fit.certificate),
-        "Unique": _uniqueness(result),
+        "Unique": _UNIQUE[result.unique],
         "Aliased columns": _listed(result.aliased) if own else "not sought by this solver",
         "Binding constraints": _listed(result.binding) if result._constraints.texts else "",
         "Equalities": _listed(result._constraints.texts[result._constraints.inequalities :], ""),
@@ -76,14 +75,6 @@ def _rows(result: Regression) -> str:
         causes = _listed([f"{count} in {name}" for name, count in design.missing.items()])
         text += f", {result.dropped} dropped for missing values ({causes})"
     return text
-
-
-def _uniqueness(result: Regression) -> str:
-    try:
-        unique = solution_set(result.fit).unique
-    except LadError as error:
-        return f"not known: {error}"
-    return "yes" if unique else "no: other coefficients fit as well; solution_set gives their range"
 
 
 def _listed(items: Sequence[str], empty: str = "none") -> str:
@@ -124,12 +115,13 @@ def _inferred(result: Regression, method: Method, alpha: float) -> list[list[str
         raise InferenceError(f"a summary stops at {_MOST_COEFFICIENTS} terms; call std_errors")
     inference = result._inference
     errors, (lower, upper) = inference.std_errors(method), inference.intervals(method, alpha)
+    degrees = inference.degrees_of(method)
     rows = [["std error", "t", "p", f"{50 * alpha:g}%", f"{100 - 50 * alpha:g}%"]]
     for coef, error, low, high in zip(result._coef, errors, lower, upper, strict=True):
         if error == 0:
             rows.append(["fixed"])
             continue
-        p = 2 * stdtr(inference.degrees, -abs(coef / error))
+        p = 2 * stdtr(degrees, -abs(coef / error))
         shown = f"{p:.4f}" if p >= 1e-4 else "<0.0001"
         rows.append([f"{error:.6g}", f"{coef / error:z.2f}", shown, f"{low:.6g}", f"{high:.6g}"])
     return rows

@@ -12,12 +12,13 @@ from lad_lp.cli.tables.request import Kind, Request, shown
 from lad_lp.core.errors import InputError
 
 _FILLER = re.compile(r"^#|[\s_\u200b\ufeff]|(?<!\d)[-.](?!\d)")
+_SPACES = str.maketrans("\u00a0\u202f", "  ", "\u200b\ufeff")  # These look like one, or like none.
 _LISTED = 20
 
 
 def tidy(text: object) -> str:
-    """Text without the space around it, and with each accent stored in one way."""
-    return unicodedata.normalize("NFC", str(text)).strip()
+    """Text without the space around it, and with each accent and space stored in one way."""
+    return unicodedata.normalize("NFC", str(text)).translate(_SPACES).strip()
 
 
 def folded(name: str) -> str:
