@@ -10,7 +10,7 @@ import numpy as np
 from lad_lp.core.inputs import Matrix, frozen
 from lad_lp.core.products import TILE, Csr
 
-PIECE = 1 << 19  # Entries of A in a piece of work for one core.
+PIECE = 1 << 20  # The most entries of A in a piece of work for one core.
 
 
 class Rows(NamedTuple):
@@ -57,7 +57,7 @@ class Rows(NamedTuple):
     def pieces(self) -> list[Rows]:
         """Views of about equal size. They do not depend on the machine, so neither do sums."""
         n, k = self.A.shape
-        if not self.dense or n * (k + 2) <= PIECE:
+        if not self.dense or n * (k + 2) <= PIECE // 3:
             return [self]
         count = 2 * -(-n * (k + 2) // (2 * PIECE))
         step = TILE * -(-n // (count * TILE))

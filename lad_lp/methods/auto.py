@@ -8,6 +8,7 @@ from lad_lp.core.parallel import serial_blas
 from lad_lp.core.problem import Problem
 from lad_lp.core.solution import Budget, Claim, Start
 from lad_lp.methods.dense.block import Block
+from lad_lp.methods.screening import memory
 
 
 def run(problem: Problem, start: Start | None, budget: Budget) -> Iterator[Claim]:
@@ -22,9 +23,7 @@ def run(problem: Problem, start: Start | None, budget: Budget) -> Iterator[Claim
             yield from route.run(problem, start, budget)
             return
     with serial_blas():
-        if n <= max(3000, 12 * k):
-            yield Block(problem.rows).solve(budget, start)
-        else:
-            from lad_lp.methods.screening import memory
-
+        if memory.suits(problem):
             yield from memory.run(problem, start, budget)
+        else:
+            yield Block(problem.rows).solve(budget, start)

@@ -13,6 +13,7 @@ import numpy as np
 from lad_lp.core.compiled import kernel, part, unsigned
 
 _CACHED = 4096  # Entries of Q that stay in the first-level cache together.
+_MANY = 40  # Columns from which BLAS is the faster.
 
 
 @part
@@ -49,9 +50,17 @@ def transposed(A: np.ndarray) -> np.ndarray:
     return Q
 
 
-@kernel
 def gram_of(Q: np.ndarray) -> np.ndarray:
-    """The lower triangle of Q Q', in blocks of 2 by 4 that stay in registers."""
+    """At least the lower triangle of Q Q'."""
+    if len(Q) < _MANY:
+        return _gram(Q)
+    with np.errstate(all="ignore"):
+        return Q @ Q.T
+
+
+@kernel
+def _gram(Q: np.ndarray) -> np.ndarray:
+    """In blocks of 2 by 4 that stay in registers."""
     k, n = Q.shape
     gram, last = np.empty((k, k)), k - 1
     for j in range(k):
@@ -73,9 +82,17 @@ def gram_of(Q: np.ndarray) -> np.ndarray:
     return gram
 
 
+def transformed(M: np.ndarray, Q: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """M Q for a lower triangular M, and its columns' norms, with 1 for 0. Q may be overwritten."""
+    if len(Q) < _MANY:
+        return Q, _transform(M, Q)
+    Q = M @ Q
+    norms = np.sqrt(np.einsum("ji,ji->i", Q, Q))
+    return Q, np.where(norms > 0, norms, 1.0)
+
+
 @kernel
-def transform(M: np.ndarray, Q: np.ndarray, in_place: bool) -> np.ndarray:
-    """The norms of the columns of M Q, with 1 for 0. If M is lower triangular, M Q can replace Q."""
+def _transform(M: np.ndarray, Q: np.ndarray) -> np.ndarray:
     k, n = Q.shape
     step = max(_CACHED // max(k, 1), 128)
     norms, work = np.empty(n), np.empty(step)
@@ -83,11 +100,10 @@ def transform(M: np.ndarray, Q: np.ndarray, in_place: bool) -> np.ndarray:
         v, squares = work[: min(step, n - start)], norms[start:]
         for i in range(len(v)):
             squares[i] = 0.0
-        for j in range(len(M) - 1, -1, -1):
-            combine(Q, M[j][: j + 1 if in_place else k], start, v)
+        for j in range(k - 1, -1, -1):
+            combine(Q, M[j][: j + 1], start, v)
             for i in range(len(v)):
                 squares[i] += v[i] * v[i]
-            for i in range(len(v) if in_place else 0):
                 Q[j, unsigned(start + i)] = v[i]
         for i in range(len(v)):
             squares[i] = math.sqrt(squares[i]) if squares[i] > 0 else 1.0

@@ -15,7 +15,7 @@ import numpy as np
 from lad_lp.core.compiled import kernel, strict_kernel
 from lad_lp.core.products import add_product
 from lad_lp.core.tolerances import EPS
-from lad_lp.methods.dense.columns import dot, gram_of, transform, transposed
+from lad_lp.methods.dense.columns import dot, gram_of, transformed, transposed
 
 _SUSPECT = 1e-5  # Of a column's norm: a remainder that the Gram matrix does not give accurately.
 _DEPENDENT = 8 * EPS
@@ -42,7 +42,8 @@ def frame_of(A: np.ndarray) -> Frame:
     Q, inverse = transposed(A), np.empty((k, k))
     gram = gram_of(Q)
     if _evenly_scaled(A, gram) and orthonormalise(gram, inverse, np.empty(k)) < 1 / _SUSPECT:
-        return Frame(Q, inverse.T, transform(inverse, Q, True))
+        Q, norms = transformed(inverse, Q)
+        return Frame(Q, inverse.T, norms)
     with np.errstate(all="ignore"):
         return _careful_frame(Q)
 

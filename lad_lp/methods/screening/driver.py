@@ -3,6 +3,9 @@
 The other rows are merged into one linear term, which is a lower bound on their loss. So if none of
 them changes sign, the reduced problem's optimum is the whole problem's. Any that do are kept too,
 and the exchange resumes; if many do, the band is widened. Nothing rests on the guess being good.
+
+Where a large part of all rows is tied, the work is done on slightly shaken responses. That chooses
+the merged rows' lambda, and the last exchanges, on the true responses, leave those rows tied.
 """
 
 from __future__ import annotations
@@ -18,113 +21,126 @@ from lad_lp.core.solution import Budget, Claim, Start, Status
 from lad_lp.methods.dense import newton
 from lad_lp.methods.dense.block import Block, scattered
 from lad_lp.methods.screening import passes
-from lad_lp.methods.screening.passes import Picked, Piece, joined
-from lad_lp.methods.screening.pilot import Pilot, Source
+from lad_lp.methods.screening.passes import Cut, Picked, joined
+from lad_lp.methods.screening.pilot import Pilot, Source, without
 
 
 class Band(NamedTuple):
-    """The kept rows, and the others' part of A'lambda, which has their signs at `centre`."""
+    """The kept rows, and the others' part of A'lambda, which has their signs at the cut."""
 
     kept: Picked
     linear: np.ndarray
-    centre: np.ndarray
-    width: float
+    cut: Cut
 
 
 def screened(source: Source, start: Start | None, budget: Budget) -> Iterator[tuple[Claim, Band]]:
     """Claims about the kept rows that may hold for all. Resume it if one does not."""
     pilot = Pilot(source, budget, start)
     if pilot.conflict is not None:
-        yield pilot.conflict, Band(pilot.sample, pilot.block.linear, pilot.x, 0.0)
+        yield pilot.conflict, Band(pilot.sample, pilot.block.linear, Cut(pilot.x, 0.0))
         return
     band, block, guess = _close_in(pilot, budget)
-    warm = _within(start, band.kept.index) or Start(guess)
-    near, rounds = pilot.complete, 0
+    warm, near, rounds = _within(start, band.kept.places) or Start(guess), False, 0
     while True:
-        everything = band.width == math.inf
+        everything = band.cut.width == math.inf
         if len(block.frame.aliased) > len(pilot.block.frame.aliased) and not everything:
             band = _extended(band, pilot.sample)
-            block, warm = Block(band.kept.rows, band.linear), Start(warm.x)
+            block, warm = _block(band), Start(warm.x)
         claim = block.solve(budget, warm, near=near)
+        hopeful = pilot.smooth and claim.x is not None and _reach(band, claim.x) < 0.9
+        if band.cut.shake and claim.x is not None:
+            warm = Start(claim.x, claim.basis, claim.dual)
+            claim = Block(band.kept.rows, band.linear).solve(budget, warm, near=True)
         if everything or claim.status in (Status.INFEASIBLE, Status.LIMIT):
             yield claim, band
             return
         if claim.status == Status.OPTIMAL:
             assert claim.x is not None
-            x, kept, rounds = frozen(claim.x), len(band.kept.index), rounds + 1
-            if hopeful := pilot.smooth and _reach(band, x - band.centre) < 0.7:
+            x, kept, rounds = frozen(claim.x), len(band.kept.places), rounds + 1
+            if hopeful:
                 yield claim, band
-            found, counts = source.each(passes.crossing, band.centre, x, 4 * kept / source.shape[0])
+            found, counts = source.each(passes.crossing, band.cut, x, 4 * kept / source.shape[0])
             wider = _extended(band, joined(found))
-            if wider is band and sum(counts) == sum(len(part.index) for part in found):
+            if wider is band and sum(counts) == sum(len(part.places) for part in found):
                 if not hopeful:
                     yield claim, band
                 return
             if wider is not band and (not pilot.smooth or (sum(counts) < 2 * kept and rounds < 5)):
-                band, block = wider, Block(wider.kept.rows, wider.linear)
-                dual = scattered(claim.dual, np.arange(kept), np.zeros(len(band.kept.index)))
+                band, block = wider, _block(wider)
+                dual = scattered(claim.dual, np.arange(kept), np.zeros(len(band.kept.places)))
                 warm, near = Start(x, claim.basis, dual), True
                 continue
-        pilot.count = 4 * max(pilot.count, len(band.kept.index))
-        band = _screen(pilot, band.centre)
-        block, warm, near, rounds = Block(band.kept.rows, band.linear), Start(guess), False, 0
+        pilot.count = 4 * max(pilot.count, len(band.kept.places))
+        band = _screen(pilot, band.cut.centre)
+        block, warm, near, rounds = _block(band), Start(guess), False, 0
 
 
 def _close_in(pilot: Pilot, budget: Budget) -> tuple[Band, Block, np.ndarray]:
-    """Newton steps on all the rows, until a band seems to hold the optimum; and a guess at that."""
-    x, expected = pilot.x, pilot.error
-    for _ in range(8):
+    """Steps on all the rows, until a band seems to hold the optimum; and a guess at that."""
+    x, expected, trusted = pilot.x, pilot.error, True
+    for _ in range(10):
         band = _screen(pilot, x)
-        block = Block(band.kept.rows, band.linear)
-        if not pilot.smooth or pilot.complete or band.width == math.inf or budget.spent:
+        block, kept = _block(band), len(band.kept.places)
+        if not pilot.smooth or band.cut.width == math.inf or budget.spent:
             break
-        marks = band.kept.marks if block.kinked is None else band.kept.marks[block.kinked]
-        if len(marks) == 0 or len(block.frame.Q) == 0:
+        if len(pilot.block.frame.Q) == 0:
             break
-        with np.errstate(all="ignore"):
-            widths = band.width * np.where(marks > 0, marks, 1.0)
-            step = newton.extrapolate(
-                block.frame, block.loss_at(x), block.linear[0], widths, marks > 0
-            )
-            reach = _reach(band, step)
-        if reach < 0.6:
-            return band, block, x + step
-        distance = reach * len(marks)  # About as many rows as a band would need.
-        if distance < 3 * expected:
-            x, expected = x + step, distance / 3
-            pilot.count = pilot.count_after(distance, len(marks))
-        elif pilot.gauge is None:
-            pilot.redraw()
-            x, expected = pilot.x, pilot.error
+        newton_serves = trusted and not pilot.shake
+        guess = _newton(band, block) if newton_serves else pilot.corrected(*band[:2], frozen(x))
+        reach = math.inf if guess is None else _reach(band, guess)
+        if guess is not None and reach < 0.7:
+            return band, block, guess
+        distance = reach * kept  # About as many rows as a band would need.
+        if guess is not None and distance < 3 * expected and newton_serves:
+            x, expected = guess, distance / 3
+            pilot.count = pilot.count_after(distance, kept)
+        elif newton_serves:
+            pilot.rethink()
+            x, trusted = pilot.x, False
         else:
-            pilot.count = 3 * max(pilot.count, len(marks))
-            expected = max(expected, pilot.count)
-    return band, block, band.centre
+            x = x if guess is None else guess
+            pilot.count = int((3 if guess is None else 1.3) * pilot.count)
+    return band, block, band.cut.centre
 
 
 def _screen(pilot: Pilot, x: np.ndarray) -> Band:
-    x, width = frozen(x), pilot.width(x)
-    found, sums = pilot.source.each(passes.screen, x, width, pilot.gauge, pilot.smooth)
+    cut = pilot.cut(x)
+    found, sums = pilot.source.each(passes.screen, cut)
     linear = sums[0] if len(sums) == 1 else np.stack(sums, axis=-1).sum(axis=-1)
-    return Band(joined(found), linear, x, width)
+    return Band(joined(found), linear, cut)
 
 
-def _reach(band: Band, step: np.ndarray) -> float:
+def _block(band: Band) -> Block:
+    return Block(band.kept.shaken(band.cut.shake), band.linear)
+
+
+def _newton(band: Band, block: Block) -> np.ndarray | None:
+    """The optimum if residuals lay as thickly outside the band as inside."""
+    marks = band.kept.marks if block.kinked is None else band.kept.marks[block.kinked]
+    if len(marks) == 0 or len(block.frame.Q) == 0:
+        return None
+    x, widths = band.cut.centre, band.cut.width * np.where(marks > 0, marks, 1.0)
+    with np.errstate(all="ignore"):
+        loss = block.loss_at(x)
+        return x + newton.extrapolate(block.frame, loss, block.linear[0], widths, marks > 0)
+
+
+def _reach(band: Band, x: np.ndarray) -> float:
     """The largest change in a kept row's fit, as a part of the band's width there."""
     _, rows, marks = band.kept
-    change = np.abs(rows.A.dot(step)) / np.where(marks > 0, marks, np.inf)
-    return float(change.max(initial=0.0)) / band.width
+    with np.errstate(all="ignore"):
+        change = np.abs(rows.A.dot(x - band.cut.centre)) / np.where(marks > 0, marks, np.inf)
+        return float(change.max(initial=0.0) / band.cut.width)
 
 
 def _extended(band: Band, more: Picked) -> Band:
     """The band with these rows kept too, after the others."""
-    new = np.flatnonzero(~np.isin(more.index, band.kept.index))
+    new = np.flatnonzero(~np.isin(more.places, band.kept.places))
     if len(new) == 0:
         return band
-    more = Picked(more.index[new], more.rows.take(new), np.zeros(len(new)))
-    _, merged = passes.screen(Piece(more.rows, 0), band.centre, -1.0, None, False)
-    merged[2] = 0.0  # The rounding error of having merged them stays.
-    return band._replace(kept=joined([band.kept, more]), linear=band.linear - merged)
+    more = more.take(new)._replace(marks=np.zeros(len(new)))
+    linear = without(band.linear, more.shaken(band.cut.shake), band.cut.centre)
+    return Band(joined([band.kept, more]), linear, band.cut)
 
 
 def _within(start: Start | None, index: np.ndarray) -> Start | None:

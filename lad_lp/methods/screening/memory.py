@@ -24,8 +24,8 @@ class Pieces:
         self.shape = n, k = problem.shape
         self.balance = balance(max(problem.blocks, key=lambda block: len(block.y)))
         self.dual, self.pieces = np.empty(n), []
-        small = sample_size(n, k, 1.0) // 2
-        if sum(len(block.y) for block in problem.blocks if len(block.y) <= small) > 2 * small:
+        small = sample_size(n, k, 1.0)
+        if sum(len(block.y) for block in problem.blocks if len(block.y) <= small) > 1.5 * small:
             small = 0
         for span, rows in problem.pieces:
             whole = len(rows.y) <= small and any(rows is block for block in problem.blocks)
@@ -47,14 +47,21 @@ def balance(rows: Rows) -> float:
     return 4 / (2 + up / down + down / up) if 0 < up < np.inf and 0 < down < np.inf else 1.0
 
 
+def suits(problem: Problem) -> bool:
+    """Whether a sample and a band are so small a part of the rows that screening pays."""
+    n, k = problem.shape
+    largest = max(problem.blocks, key=lambda block: len(block.y))
+    return n > max(3000, 3 * sample_size(n, k, balance(largest)))
+
+
 def run(problem: Problem, start: Start | None, budget: Budget) -> Iterator[Claim]:
     source = Pieces(problem)
     for claim, band in screened(source, start, budget):
-        index = band.kept.index
+        index = band.kept.places
         if claim.status == Status.INFEASIBLE:
             yield claim._replace(ray=scattered(claim.ray, index, np.zeros(problem.shape[0])))
         elif claim.status == Status.LIMIT:
-            x = min((claim.x, band.centre), key=problem.objective)
+            x = min((claim.x, band.cut.centre), key=problem.objective)
             yield Claim(Status.LIMIT, x, iterations=claim.iterations)
         elif claim.basis is None:
             yield claim

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -16,6 +17,19 @@ from lad_lp.core.tolerances import ROUNDING
 _ONE = frozen(np.ones(1))
 
 
+class Cut(NamedTuple):
+    """Which rows are near the fit: those with |y + shake * noise - a.centre| <= width * leverage.
+
+    So are constraints that the centre breaks, or all of them if `constraints` is set.
+    """
+
+    centre: np.ndarray
+    width: float
+    gauge: np.ndarray | None = None
+    shake: float = 0.0
+    constraints: bool = False
+
+
 class Piece:
     """Rows that one core works through at a time.
 
@@ -26,6 +40,7 @@ class Piece:
         self.rows, self.first, self.whole = rows, first, whole
         self.dual: np.ndarray | None = None  # Where `screen` leaves the merged rows' lambda.
         self._leverage: tuple[np.ndarray | None, np.ndarray] = (None, _ONE)
+        self._shaken = (0.0, rows)
 
     def leverage(self, gauge: np.ndarray | None) -> np.ndarray:
         """How far each row's fit can be expected to move, relative to a typical row's."""
@@ -33,17 +48,49 @@ class Piece:
             self._leverage = (gauge, leverage(self.rows, gauge))
         return self._leverage[1]
 
-    def picked(self, index: np.ndarray, mark: np.ndarray | float) -> Picked:
-        marks = np.broadcast_to(mark, len(index))
+    def shaken(self, shake: float) -> Rows:
+        if shake != self._shaken[0]:
+            index = np.arange(self.first, self.first + len(self.rows.y))
+            self._shaken = (shake, shaken(self.rows, index, shake))
+        return self._shaken[1]
+
+    def picked(self, index: np.ndarray, marks: np.ndarray | float) -> Picked:
+        marks = marks if isinstance(marks, np.ndarray) else np.full(len(index), marks)
         return Picked(index + self.first, self.rows.take(index).densified(), marks)
 
 
 class Picked(NamedTuple):
     """Rows that a pass picked, their places among all rows, and a number for each."""
 
-    index: np.ndarray
+    places: np.ndarray
     rows: Rows
     marks: np.ndarray
+
+    def take(self, index: np.ndarray) -> Picked:
+        return Picked(self.places[index], self.rows.take(index), self.marks[index])
+
+    def shaken(self, shake: float) -> Rows:
+        return shaken(self.rows, self.places, shake)
+
+
+def shaken(rows: Rows, places: np.ndarray, shake: float) -> Rows:
+    """The rows with each y, but a constraint's, moved by up to `shake`. That breaks all ties."""
+    if shake == 0:
+        return rows
+    size = np.where(rows.up + rows.down < np.inf, 2 * shake, 0.0)
+    return rows._replace(y=frozen(rows.y + size * (_noise(places, 1) - 0.5)))
+
+
+@kernel
+def _noise(places: np.ndarray, stream: int) -> np.ndarray:
+    """A number between 0 and 1 for each place, which is the same wherever it is computed."""
+    out = np.empty(len(places))
+    for i in range(len(places)):
+        z = unsigned(4 * places[i] + stream) * unsigned(0x9E3779B97F4A7C15)
+        for _ in range(2):
+            z = (z ^ (z >> unsigned(32))) * unsigned(0xD6E8FEB86659FD93)
+        out[i] = np.int64(z >> unsigned(12)) * 2.0**-52
+    return out
 
 
 def joined(parts: Sequence[Picked]) -> Picked:
@@ -63,16 +110,22 @@ def joined(parts: Sequence[Picked]) -> Picked:
 
 
 def leverage(rows: Rows, gauge: np.ndarray | None) -> np.ndarray:
-    """The norms of the rows of A gauge."""
-    if gauge is None:
-        return _ONE
-    n, step = len(rows.y), (1 << 15) // len(gauge) + 64
-    squares = np.empty(n)
-    with np.errstate(all="ignore"):
-        for i in range(0, n, step):
-            part = gauge.T @ rows.A[i : i + step].T
-            np.einsum("ji,ji->i", part, part, out=squares[i : i + step])
-    return frozen(np.sqrt(np.fmin(squares, 1e200, out=squares), out=squares))
+    """The norms of the rows of A gauge'."""
+    return _ONE if gauge is None else frozen(_leverage(rows.matrix, len(rows.y), gauge))
+
+
+@kernel
+def _leverage(A: Any, n: int, gauge: np.ndarray) -> np.ndarray:
+    norms, part = np.empty(n), np.empty(TILE)
+    for start in range(0, n, TILE):
+        count, squares = min(TILE, n - start), norms[start:]
+        for j in range(len(gauge)):
+            dots(A, start, count, gauge[j], part)
+            for i in range(count):
+                squares[i] = part[i] * part[i] + (squares[i] if j else 0.0)
+        for i in range(count):
+            squares[i] = math.sqrt(squares[i]) if squares[i] < 1e200 else 1e100
+    return norms
 
 
 def draw(piece: Piece, rate: float, gauge: np.ndarray | None, span: float) -> tuple[Picked, bool]:
@@ -84,48 +137,46 @@ def draw(piece: Piece, rate: float, gauge: np.ndarray | None, span: float) -> tu
     rows, n = piece.rows, len(piece.rows.y)
     if piece.whole or rate >= 1:
         return piece.picked(np.arange(n), 1.0), True
-    random, spans = np.random.default_rng(piece.first), rows.up + rows.down
-    hard = np.flatnonzero(np.broadcast_to(spans == np.inf, n)) if spans.max() == np.inf else []
-    few = len(hard) <= rate * n + 4 * rows.A.shape[1]
-    if gauge is None and not (few and len(hard)):
-        count = max(round(rate * n), 1)
-        index = ((np.arange(count) + random.random(count)) * (n / count)).astype(np.int64)
-        return piece.picked(index.clip(max=n - 1), n / count), few
-    chance = np.full(n, rate)
-    if gauge is not None:
-        chance *= (0.25 + 0.75 * piece.leverage(gauge)) * np.where(spans < np.inf, spans / span, 1)
-    if few:
-        chance[hard] = 1.0
-    index = np.flatnonzero(random.random(n) < chance)
+    spans = rows.up + rows.down
+    hard = np.count_nonzero(spans == np.inf) * n // len(spans)
+    few = hard <= rate * n + 4 * rows.A.shape[1]
+    if gauge is None and not (few and hard):
+        strata = np.arange(count := max(round(rate * n), 1))
+        index = ((strata + _noise(strata + piece.first, 2)) * (n / count)).astype(np.int64)
+        return piece.picked(np.minimum(index, n - 1), n / count), few
+    chance = np.where(spans < np.inf, 1.0 if gauge is None else spans / span, np.inf if few else 1)
+    chance = np.broadcast_to((0.25 + 0.75 * piece.leverage(gauge)) * (rate * chance), n)
+    index = np.flatnonzero(_noise(np.arange(piece.first, piece.first + n), 3) < chance)
     return piece.picked(index, 1 / np.minimum(chance[index], 1.0)), few
 
 
-def screen(
-    piece: Piece, x: np.ndarray, width: float, gauge: np.ndarray | None, constraints: bool
-) -> tuple[Picked, np.ndarray]:
-    """The rows within width * leverage of the fit, marked with their leverage (0 if whole).
+def screen(piece: Piece, cut: Cut) -> tuple[Picked, np.ndarray]:
+    """The rows near the fit, marked with their leverage (0 if whole).
 
-    Constraints that x breaks are picked too, or all of them if asked. Also returns the other rows'
-    part of A'lambda, with each lambda the slope on its residual's side.
+    Also returns the other rows' part of A'lambda, each lambda the slope on its residual's side.
     """
-    rows, n = piece.rows, len(piece.rows.y)
+    rows, n, x = piece.shaken(cut.shake), len(piece.rows.y), cut.centre
     sums, index = np.zeros((4, len(x))), np.empty(n + 1, np.int64)
     dual = np.empty(n) if piece.dual is None else piece.dual
-    width, reach = (np.inf, _ONE) if piece.whole else (width, piece.leverage(gauge))
-    index = index[
-        : _screen(rows.matrix, *rows[1:], x, width, reach, constraints, dual, index, sums)
-    ]
+    width, reach = (np.inf, _ONE) if piece.whole else (cut.width, piece.leverage(cut.gauge))
+    count = _screen(rows.matrix, *rows[1:], x, width, reach, cut.constraints, dual, index, sums)
+    index = index[:count]
     return piece.picked(index, reach[index] if len(reach) > 1 else 1.0 - piece.whole), sums
 
 
-def crossing(piece: Piece, centre: np.ndarray, x: np.ndarray, share: float) -> tuple[Picked, int]:
-    """The rows whose residuals differ in sign at the two points, thinned to a share of the piece.
+def merged(rows: Rows, centre: np.ndarray) -> np.ndarray:
+    """What these rows would add to the sums of `screen`, if none was near."""
+    return screen(Piece(rows, 0), Cut(centre, -1.0))[1]
+
+
+def crossing(piece: Piece, cut: Cut, x: np.ndarray, share: float) -> tuple[Picked, int]:
+    """The rows that x puts on the other side than the cut does, thinned to a share of the piece.
 
     Also returns their number before thinning.
     """
     rows, n = piece.rows, len(piece.rows.y)
-    index = np.empty(n + 1, np.int64)
-    count = 0 if piece.whole else _crossing(rows.matrix, *rows[1:], centre, x, index)
+    index, before = np.empty(n + 1, np.int64), piece.shaken(cut.shake).y
+    count = 0 if piece.whole else _crossing(rows.matrix, *rows[1:], before, cut.centre, x, index)
     return piece.picked(index[: count : int(count / (share * n + 50 * len(x))) + 1], 1.0), count
 
 
@@ -172,6 +223,7 @@ def _crossing(
     y: np.ndarray,
     ups: np.ndarray,
     downs: np.ndarray,
+    shaken_y: np.ndarray,
     centre: np.ndarray,
     x: np.ndarray,
     index: np.ndarray,
@@ -185,7 +237,7 @@ def _crossing(
         for i in range(count):
             row = start + i
             r = y[unsigned(row)] - after[i]
-            if (r > 0) != (y[unsigned(row)] - before[i] > 0):
+            if (r > 0) != (shaken_y[unsigned(row)] - before[i] > 0):
                 span = ups[min(row, len(ups) - 1)] + downs[min(row, len(downs) - 1)]
                 if span > 0 and abs(r) > 0.5 * ROUNDING * (abs(y[row]) + magnitude(A, row, x)):
                     index[found] = row

@@ -8,13 +8,15 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from lad_lp.core.rows import Rows
+from lad_lp.core.inputs import frozen
+from lad_lp.core.rows import Rows, stack
 from lad_lp.core.solution import Budget, Claim, Start, Status
 from lad_lp.methods.dense.block import Block
 from lad_lp.methods.screening import passes
-from lad_lp.methods.screening.passes import Picked, joined
+from lad_lp.methods.screening.passes import Cut, Picked, joined
 
 _DEVIATIONS = 4.0  # Standard errors by which the worst row's fit may be off.
+_SKETCH = 12  # Random directions that tell a leverage well enough.
 
 
 class Source(Protocol):
@@ -40,88 +42,91 @@ class Pilot:
     Attributes
     ----------
     smooth : whether the sample has every constraint, so that the rest is close to a quadratic.
-    complete : whether the sample is all the rows.
+    shake : how far each y is moved, if so many rows are tied that no band could hold them all.
     conflict : the proof, if the sample's constraints cannot all hold.
     error : about how many rows a band around `x` needs.
     count : how many the next band should have.
     """
 
     def __init__(self, source: Source, budget: Budget, start: Start | None) -> None:
-        self.source, self.budget, self.start = source, budget, start
+        self.source, self.budget = source, budget
         n, k = source.shape
         self.size = sample_size(n, k, source.balance)
-        self.complete = 3 * self.size > n
+        self.least = max(int(1.2 * math.sqrt(n * k * source.balance)), 4 * k + 100)
         self.gauge: np.ndarray | None = None
         self.conflict: Claim | None = None
+        self.shake = 0.0
         self._draw(1.0)
-        probe = np.flatnonzero(self.sample.marks > 1) if not self.complete else np.arange(n)
-        self.probe = self.sample.rows.take(probe[:: len(probe) // 2000 + 1])
-        self.probe_leverage = passes.leverage(self.probe, None)
+        probe = np.flatnonzero(self.sample.marks > 1)
+        self.probe = self.sample
+        if not 0 < len(probe) == len(self.sample.marks) < 4000:
+            self.probe = self.sample.take(probe[:: len(probe) // 4000 + 1])
+        self.probe_leverage = passes.leverage(self.probe.rows, None)
         if self._uneven():
-            self.redraw()
-        else:
-            self._fit()
+            self._draw_by_leverage()
+        self._fit(start)
+        if self.smooth and _has_repeats(self.probe.rows.y):
+            self._break_ties()
 
-    def redraw(self) -> None:
-        """Draw again by leverage, and fit again."""
-        frame = self.block.frame
-        gauge = frame.transform / np.median(frame.norms)
+    def rethink(self) -> None:
+        """Start again, on the watch for all that can mislead a sample."""
+        if self.gauge is None:
+            self._draw_by_leverage()
+            self._fit(None)
+        if self.smooth and not self.shake:
+            self._break_ties()
+
+    def _draw_by_leverage(self) -> None:
+        frame, probe = self.block.frame, self.probe.rows
+        gauge = frame.transform.T / np.median(frame.norms)
+        if len(gauge) > _SKETCH + 4:
+            mix = np.random.default_rng(0).standard_normal((len(gauge), _SKETCH))
+            gauge = math.sqrt(len(gauge) / _SKETCH) * np.linalg.qr(mix)[0].T @ gauge
         if frame.null is not None:  # Any row outside the sample's span has a huge leverage.
             noise = np.abs(self.sample.rows.A).max(axis=0) @ np.abs(frame.null)
-            gauge = np.hstack([gauge, frame.null / np.maximum(1e-11 * noise, 1e-100)])
-        self.gauge = gauge
-        self.probe_leverage = passes.leverage(self.probe, gauge)
-        if not self.complete:
-            spans = np.broadcast_to(self.probe.up + self.probe.down, len(self.probe.y))
-            spans = spans[(spans > 0) & (spans < np.inf)]
-            self._draw(float(spans.mean()) if len(spans) else 1.0)
-        self.start = None
-        self._fit()
+            gauge = np.vstack([gauge, (frame.null / np.maximum(1e-11 * noise, 1e-100)).T])
+        self.gauge = frozen(np.ascontiguousarray(gauge))
+        self.probe_leverage = passes.leverage(probe, self.gauge)
+        spans = probe.up + probe.down
+        spans = spans[(spans > 0) & (spans < np.inf)]
+        self._draw(float(spans.mean()) if len(spans) else 1.0)
 
     def _draw(self, span: float) -> None:
-        rate = 1.0 if self.complete else self.size / self.source.shape[0]
+        rate = self.size / self.source.shape[0]
         found, few = self.source.each(passes.draw, rate, self.gauge, span)
         self.sample: Picked = joined(found)
-        _, rows, marks = self.sample
-        if len(marks) and marks.min() == marks.max():
-            marks = marks[:1]
-        self.block = Block(Rows.of(rows.A, rows.y, rows.up * marks, rows.down * marks))
-        self.smooth = all(few) and 2 * self.block.soft > len(self.block.rows.y)
+        self.block = Block(_weighted(self.sample, 0.0))
+        self.smooth = all(few) and self.block.soft > 0.3 * len(self.block.rows.y)
 
     def _uneven(self) -> bool:
         block, marks = self.block, self.sample.marks
         if block.frame.aliased or not self.smooth:
             return bool(block.frame.aliased)
-        drawn = (marks if block.kinked is None else marks[block.kinked]) > 1 - self.complete
+        drawn = (marks if block.kinked is None else marks[block.kinked]) > 1
         norms, spans = block.frame.norms[drawn], block.rows.up + block.rows.down
         if len(norms) == 0:
             return True
-        if len(spans) > 1 and (spans := spans[drawn & (spans < np.inf)]).size:
-            if spans.max() > 15 * spans.mean():
-                return True
+        spans = spans[drawn & (spans < np.inf)] if len(spans) > 1 else spans
+        if len(spans) > 1 and spans.max() > 15 * spans.mean():
+            return True
         limit = 2 + 3 / math.sqrt(len(block.frame.Q))
         return bool(norms.max() ** 2 * len(norms) > limit**2 * norms.dot(norms))
 
-    def _fit(self) -> None:
+    def _fit(self, start: Start | None) -> None:
         (n, k), block, balance = self.source.shape, self.block, self.source.balance
         m = len(block.rows.y)
-        x = block.starting(None if self.start is None else Start(self.start.x))[0]
-        self.least = max(int(1.2 * math.sqrt(n * k * balance)), 4 * k + 100)
-        self.error = _DEVIATIONS * n * math.sqrt(k * balance / m)
+        x = block.starting(None if start is None else Start(start.x))[0]
+        self.error = _DEVIATIONS * n * math.sqrt(k * balance / (block.soft if self.smooth else m))
         if not self.smooth or len(block.frame.Q) == 0:
-            claim = block.solve(self.budget, None if self.start is None else Start(x))
+            claim = block.solve(self.budget, None if start is None else Start(x))
             self.x = x if claim.x is None else claim.x
             self.count = int(self.error) if 4 * block.soft > m else self.least
             self.conflict = claim if claim.status == Status.INFEASIBLE else None
-        elif self.complete:
-            final = max(3 * k, self.least // 2)
-            self.x = x + block.approach(x, 2 * m // 5, final, cold=self.start is None)
-            self.count = self.least
-        elif self.start is not None and self._is_near(x):
+        elif start is not None and self._is_near(x):
             self.x, self.count = x, 2 * self.least
         else:
             final = max(int(0.3 * m * balance), 5 * k)
-            self.x = x + block.approach(x, 2 * m // 5, final, cold=self.start is None)
+            self.x = x + block.approach(x, 2 * m // 5, final, cold=start is None)
             self.count = max(int(self.error / 8), 2 * self.least)
 
     def _is_near(self, x: np.ndarray) -> bool:
@@ -133,20 +138,74 @@ class Pilot:
         chance = (dual * frame.norms).dot(dual * frame.norms)
         return bool(g.dot(g) < (1 + 4 / math.sqrt(len(g))) * chance)
 
+    def _break_ties(self) -> None:
+        """Fit the shaken sample exactly. The shake stays if that fit has many tied rows."""
+        A, y = self.probe.rows[:2]
+        with np.errstate(all="ignore"):
+            spread = _middle(np.abs(y - A.dot(self.x)))
+            shake = max(1e-6 * spread, 1e-11 * _middle(np.abs(y) + np.abs(A).dot(np.abs(self.x))))
+            if not shake < math.inf:
+                return
+            claim = Block(_weighted(self.sample, shake)).solve(self.budget, Start(self.x))
+            if claim.status == Status.OPTIMAL and claim.x is not None:
+                _, rows, marks = self.sample
+                tied = marks[np.abs(rows.y - rows.A.dot(claim.x)) < 4 * shake]
+                if tied.sum() * (1 - len(self.x) / max(len(tied), 1)) > self.least / 2:
+                    self.x, self.shake = claim.x, shake
+
+    def corrected(self, kept: Picked, linear: np.ndarray, centre: np.ndarray) -> np.ndarray | None:
+        """The optimum if the rows not kept had their true slope at the centre, and from there on
+        bent as the sample does. Unlike a Newton step, this sees gaps and clumps in the residuals.
+        """
+        far = self.sample.take(np.flatnonzero(~np.isin(self.sample.places, kept.places)))
+        rows = _weighted(far, self.shake)
+        block = Block(stack([kept.shaken(self.shake), rows]), without(linear, rows, centre))
+        claim = block.solve(self.budget, Start(centre))
+        return claim.x if claim.status == Status.OPTIMAL else None
+
     def count_after(self, distance: float, kept: int) -> int:
         """The rows needed after a Newton step over this many, whose Hessian came from `kept`."""
-        k = self.source.shape[1]
-        slip = math.sqrt(k / kept) + 0.1 * distance / (self.source.shape[0] * self.source.balance)
-        return max(int(2.5 * slip * distance + 4 * math.sqrt(k * distance)), self.least)
+        n, k = self.source.shape
+        slip = math.sqrt(k / kept) + 0.1 * distance / (n * self.source.balance)
+        return max(int(1.8 * slip * distance + 2.5 * math.sqrt(k * distance)), self.least)
 
-    def width(self, x: np.ndarray) -> float:
-        """The |r_i| over leverage within which about `count` rows lie."""
-        share = self.count / self.source.shape[0]
+    def cut(self, x: np.ndarray) -> Cut:
+        """The cut around x that keeps about `count` rows."""
+        return Cut(frozen(x), self._width(x), self.gauge, self.shake, self.smooth)
+
+    def _width(self, x: np.ndarray) -> float:
+        share, probe = self.count / self.source.shape[0], self.probe.shaken(self.shake)
         with np.errstate(all="ignore"):
-            sizes = np.abs(self.probe.y - self.probe.A.dot(x)) / self.probe_leverage
+            sizes = np.abs(probe.y - probe.A.dot(x)) / self.probe_leverage
         if share > 0.5 or len(sizes) == 0:
             return math.inf
-        place = min(max(int(share * len(sizes)), 30), len(sizes) - 1)
+        place = min(max(int(share * len(sizes)), 30 + len(x) * bool(self.shake)), len(sizes) - 1)
         sizes.partition(place)
         width = sizes.item(place) * min(share * len(sizes) / max(place, 1), 1.0)
         return max(width, 1e-300) if width < math.inf else math.inf
+
+
+def without(linear: np.ndarray, rows: Rows, centre: np.ndarray) -> np.ndarray:
+    """The linear term once these rows are taken out of it. Its rounding error stays."""
+    sums = passes.merged(rows, centre)
+    sums[2] = 0.0
+    return linear - sums
+
+
+def _weighted(sample: Picked, shake: float) -> Rows:
+    """The rows, each as heavy as all those for which it stands."""
+    rows, marks = sample.shaken(shake), sample.marks
+    if len(marks) and marks.min() == marks.max():
+        marks = marks[:1]
+    return Rows(rows.A, rows.y, frozen(rows.up * marks), frozen(rows.down * marks))
+
+
+def _has_repeats(y: np.ndarray) -> bool:
+    values = np.sort(y[:: len(y) // 200 + 1])
+    return np.count_nonzero(values[1:] == values[:-1]) > len(values) // 20
+
+
+def _middle(sizes: np.ndarray) -> float:
+    """The median of those that are not 0."""
+    sizes = sizes[sizes > 0]
+    return float(np.partition(sizes, len(sizes) // 2)[len(sizes) // 2]) if len(sizes) else 1.0
