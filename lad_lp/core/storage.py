@@ -27,6 +27,8 @@ from lad_lp.core.problem import Problem
 FORMAT = 1
 SUFFIXES = (".npz", ".csv")
 MOST_EMPTY_COLUMNS = 1 << 20  # They take no room in a sparse file, so its size does not limit them.
+MOST_UNPACKED = 1 << 25  # Bytes that any compressed file may unpack to. Beyond that,
+MOST_COMPRESSION = 200  # it may unpack to this many times its own size.
 
 _HEADER = ["y", "up", "down"]
 _CELLS = 1 << 16  # Of a .csv file, formatted at a time.
@@ -66,6 +68,15 @@ def reading(path: str | os.PathLike[str]) -> Iterator[None]:
         raise InputError(f"cannot read {path}: {reason}") from error
 
 
+def limit_unpacked(unpacked: int, packed: int) -> None:
+    """Refuse a small file that would fill the memory."""
+    if unpacked > max(MOST_UNPACKED, MOST_COMPRESSION * packed):
+        raise InputError(
+            f"it unpacks to over {MOST_COMPRESSION} times its size; if that is right, "
+            "save it without compression"
+        )
+
+
 def decoded(content: bytes) -> str:
     """The text of a file. A legacy code page can spoil only names, never numbers."""
     wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
@@ -75,6 +86,7 @@ def decoded(content: bytes) -> str:
         text = content.decode("latin-1")
     if "\0" in text:
         raise InputError("it is not text; save it as UTF-8")
+    text = text.removesuffix("\x1a").replace("\xa0", " ")  # DOS's end mark; a no-break space.
     if not text.strip():
         raise InputError("it is empty; write it again")
     return text.replace("\r\n", "\n").replace("\r", "\n")
@@ -101,8 +113,15 @@ def _read_npz(path: Path) -> Problem:
     with path.open("rb") as file:
         with _intact():
             archive = zipfile.ZipFile(file)
+        members = archive.infolist()
+        # zipfile holds only these two methods to the size declared.
+        if any(m.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for m in members):
+            raise InputError("it is damaged, or not compressed as NumPy does it; save it again")
+        limit_unpacked(sum(member.file_size for member in members), path.stat().st_size)
         version = _member(archive, "format", whole=True)
-        if version.shape != () or version != FORMAT:
+        if version.shape != ():
+            raise InputError("its array 'format' is not one number; write it with Problem.save")
+        if version != FORMAT:
             raise InputError(
                 f"it has format {version}, and this lad_lp reads format {FORMAT}; upgrade lad_lp"
             )

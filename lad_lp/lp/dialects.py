@@ -63,6 +63,11 @@ def prepared_mps(text: str) -> str:
             len(words) == 1 or not _NUMBER.fullmatch(words[-1]) or not section
         ):
             section = first
+        if section in ("", "NAME") and first != "NAME":  # HiGHS skips a misspelt OBJSENSE.
+            raise InputError(
+                f"line {i + 1} has {words[0][:40]!r} before ROWS, which is not MPS; "
+                "correct it, or begin it with * if it is a comment"
+            )
         if section == "OBJSENSE":  # HiGHS takes the spellings that it does not know for MIN.
             sense, lines[i] = _sense(words[-1], i + 1) or sense, ""
         elif section == "OBJNAME":

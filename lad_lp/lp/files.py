@@ -6,6 +6,7 @@ HiGHS passes over much in silence or with a warning. Here whatever it would drop
 from __future__ import annotations
 
 import gzip
+import io
 import os
 import re
 import tempfile
@@ -18,7 +19,7 @@ from scipy import sparse
 
 from lad_lp.core.errors import InputError
 from lad_lp.core.files import replacing
-from lad_lp.core.storage import decoded, reading, suffix_of
+from lad_lp.core.storage import decoded, limit_unpacked, reading, suffix_of
 from lad_lp.core.tolerances import DRIFT
 from lad_lp.lp.dialects import completed_lp, prepared_mps, safe_names
 from lad_lp.lp.program import LinearProgram
@@ -69,10 +70,17 @@ def _highs() -> highspy.Highs:
 
 
 def _unzipped(content: bytes) -> bytes:
+    if not content.startswith(b"\x1f\x8b"):
+        return content
+    unpacked = bytearray()
     try:
-        return gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content
+        with gzip.open(io.BytesIO(content)) as file:
+            while chunk := file.read(1 << 22):
+                unpacked += chunk
+                limit_unpacked(len(unpacked), len(content))
     except (EOFError, OSError, zlib.error) as error:
         raise InputError("its gzip stream is cut off or damaged; copy it again") from error
+    return bytes(unpacked)
 
 
 def _heed(log: str, copy: Path) -> None:

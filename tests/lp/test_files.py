@@ -154,8 +154,9 @@ def test_every_spelling_of_the_sense_is_heard(tmp_path, sense):
         (" y cost", " name cost", "keyword name"),
         ("ROWS", "OBJSENSE\n BEST\nROWS", "MAX or MIN"),
         ("ROWS", "OBJNAME\n s\nROWS", "OBJNAME"),
+        ("ROWS", "OBJSENCE\n MAX\nROWS", "line 2 has 'OBJSENCE'"),
     ],
-    ids=range(18),
+    ids=range(19),
 )
 def test_nothing_in_an_mps_file_is_dropped_in_silence(tmp_path, old, new, message):
     with pytest.raises(ll.InputError, match=f"cannot read .*a.mps: .*{message}"):
@@ -176,6 +177,15 @@ def test_nothing_in_an_mps_file_is_dropped_in_silence(tmp_path, old, new, messag
 def test_nothing_in_an_lp_file_is_dropped_in_silence(tmp_path, old, new, message):
     with pytest.raises(ll.InputError, match=message):
         read(tmp_path, "a.lp", LP.replace(old, new))
+
+
+def test_a_no_break_space_is_not_part_of_a_name(tmp_path):
+    assert read(tmp_path, "a.lp", LP.replace("2 x", "2\xa0x")).column_names == ("x", "y")
+
+
+def test_a_gzip_bomb_is_refused(tmp_path):
+    with pytest.raises(ll.InputError, match="over 200 times its size"):
+        read(tmp_path, "a.mps.gz", gzip.compress(bytes(1 << 20)) * 100)
 
 
 def test_a_cut_off_gz_file_is_refused(tmp_path):
