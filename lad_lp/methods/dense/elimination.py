@@ -72,29 +72,40 @@ class Elimination:
         if count == 0:
             self.sound = 1.0
         elif len(others) >= count:
-            core = matrix.general[matrix.place[others]]
-            order = self._factorise(core if count == k else core[:, self.free], sizes[others])
+            places = matrix.place[others]
+            core = matrix.general
+            if count < k:
+                core = core[:, self.free]
+            if not np.array_equal(places, np.arange(len(core))):
+                core = core[places]
+            order = self._factorise(core, sizes[others])
             self.rows = np.concatenate([singles, others[order]])
-            self.coupling = core[np.ix_(order, self.fixed)]
+            self.coupling = matrix.general[np.ix_(places[order], self.fixed)]
 
     def _factorise(self, core: np.ndarray, sizes: np.ndarray) -> np.ndarray:
         """Returns the pivot rows, and sets `sound` to the least pivot of the scaled columns."""
-        scaled = np.divide(core, sizes[:, None], order="F")
+        scaled = np.array(core, order="F")
+        scaled *= (1 / sizes)[:, None]
         self.widths = np.maximum(np.maximum(scaled.max(axis=0), -scaled.min(axis=0)), 1e-300)
-        scaled /= self.widths
-        lu, swaps, _ = lapack.dgetrf(scaled, overwrite_a=True)
+        scaled *= 1 / self.widths
+        self.lu, swaps, _ = lapack.dgetrf(scaled, overwrite_a=True)
         order = lapack.dlaswp(np.arange(len(core), dtype=float)[:, None], swaps)
         order = order[: len(swaps), 0].astype(np.int64)
-        self.lu, self.sizes = np.asfortranarray(lu[: len(swaps)]), sizes[order]
-        self.unswapped = np.arange(len(swaps), dtype=swaps.dtype)
-        self.sound = float(np.nan_to_num(np.abs(lu.diagonal()).min()))
+        self.sizes = sizes[order]
+        self.sound = float(np.nan_to_num(np.abs(self.lu.diagonal()).min()))
         return order
 
+    def _substitute(self, values: np.ndarray, *, transposed: bool) -> np.ndarray:
+        for lower in (not transposed, transposed):
+            values, _ = lapack.dtrtrs(self.lu, values, lower, transposed, lower, overwrite_b=True)
+        return values
+
     def condition(self) -> float:
-        """An estimate of the factor by which a solve magnifies errors."""
+        """The factor by which the scaled solve magnifies a vector that has no pattern."""
         if not self.sound or len(self.free) == 0:
             return 1.0 if self.sound else np.inf
-        return 1 / max(lapack.dgecon(self.lu, 1.0)[0], 1e-300)
+        probe = np.sin(np.arange(1.0, len(self.free) + 1) ** 2)
+        return float(np.abs(self._substitute(probe, transposed=False)).max())
 
     def solve(self, values: np.ndarray) -> np.ndarray:
         """x with B x = values, where B has the rows of `rows`."""
@@ -102,7 +113,7 @@ class Elimination:
         x[self.fixed] = known = values[:count] / self.entries
         if len(self.free):
             rest = (values[count:] - self.coupling @ known) / self.sizes
-            x[self.free] = lapack.dgetrs(self.lu, self.unswapped, rest)[0] / self.widths
+            x[self.free] = self._substitute(rest, transposed=False) / self.widths
         return x
 
     def solve_transposed(self, G: np.ndarray) -> np.ndarray:
@@ -111,7 +122,7 @@ class Elimination:
         W[:count] = G[self.fixed]
         if len(self.free) and G.size:
             scaled = G[self.free] / self.widths[:, None]
-            W[count:] = lapack.dgetrs(self.lu, self.unswapped, scaled, trans=1)[0]
+            W[count:] = self._substitute(scaled, transposed=True)
             W[count:] /= self.sizes[:, None]
             W[:count] -= self.coupling.T @ W[count:]
         W[:count] /= self.entries[:, None]

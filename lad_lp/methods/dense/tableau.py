@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lad_lp.core.compiled import case
+from lad_lp.core.compiled import case, part, unsigned
+from lad_lp.core.lanes import fma, lane, load, splat, store, totals
 from lad_lp.core.rows import Rows
 from lad_lp.core.solution import Budget, Claim, Start
 from lad_lp.methods.dense.block import Block
@@ -64,7 +65,7 @@ class Table(NamedTuple):
     weights: np.ndarray
     reach: np.ndarray  # 1 / norm for a row, 0 for a pin.
     slopes: np.ndarray  # What a unit of each row's movement adds to an edge's weight.
-    outside_slopes: np.ndarray
+    work: np.ndarray  # For each column: the pivot row's entry, and the slope.
     normalised: bool
 
 
@@ -107,7 +108,7 @@ class Tableau:
             entries = entries[column[basis]]
         slopes = self.slopes[outside]
         weights = self.slopes[basis] + np.abs(entries) @ slopes if self.normalised else np.ones(k)
-        fixed = (self.reach, self.slopes, slopes, self.normalised)
+        fixed = (self.reach, self.slopes, np.stack([slopes, slopes]), self.normalised)
         self.engine = Table(entries, basis.copy(), outside, column, weights, *fixed)
         self.cost = (k + 20) * (len(outside) + 20) + 20 * n
 
@@ -189,30 +190,41 @@ def _carry(
 
 @case(replace, Table)
 def _replace(engine: Table, slot: int, row: int, w: np.ndarray) -> bool:
-    entries, inside, outside, column, weights, reach, slopes, outside_slopes, normalised = engine
-    c, leaving, new = column[row], inside[slot], entries[slot]
+    entries, inside, outside, column, weights, reach, slopes, work, normalised = engine
+    c, leaving, new, outside_slopes = column[row], inside[slot], work[0], work[1]
     inside[slot], outside[c], column[leaving], outside_slopes[c] = row, leaving, c, slopes[leaving]
-    w[slot], new[c] = new[c], 1.0
-    size = total = 0.0
-    for j in range(len(new)):
-        new[j] /= w[slot]
-        size = max(size, abs(new[j]) * reach[outside[j]])
-        total += abs(new[j]) * outside_slopes[j]
-    if normalised:
-        weights[slot] = slopes[row] + total
     for p in range(len(w)):
-        if p == slot:
-            continue
-        w[p] = factor = entries[p, c]
-        if factor == 0:
-            continue
-        entries[p, c] = total = 0.0
-        if normalised:
-            for j in range(len(new)):
-                entries[p, j] = entry = entries[p, j] - factor * new[j]
-                total += abs(entry) * outside_slopes[j]
-            weights[p] = slopes[inside[p]] + total
-        else:
-            for j in range(len(new)):
-                entries[p, j] -= factor * new[j]
+        w[p], entries[p, c] = entries[p, c], 0.0
+    entries[slot, c], size = 1.0, 0.0
+    for j in range(len(new)):
+        new[j], entries[slot, j] = entries[slot, j] / w[slot], 0.0
+        size = max(size, abs(new[j]) * reach[outside[j]])
+    for p in range(len(w)):
+        factor = -1.0 if p == slot else w[p]
+        if factor != 0 and normalised:
+            weights[p] = slopes[inside[p]] + _weigh(entries[p], factor, new, outside_slopes)
+        elif factor != 0:
+            _subtract(entries[p], factor, new)
     return size * _FRAIL > reach[row]
+
+
+@part
+def _subtract(v: np.ndarray, factor: float, new: np.ndarray) -> None:
+    for j in range(len(v)):
+        v[j] -= factor * new[j]
+
+
+@part
+def _weigh(v: np.ndarray, factor: float, new: np.ndarray, slopes: np.ndarray) -> float:
+    """As `_subtract`, and in the same pass the sum of slopes_j |v_j|."""
+    whole, minus, even, odd = len(v) & ~7, splat(-factor), splat(0.0), splat(0.0)
+    for j in range(0, whole, 8):
+        a, b = fma(minus, load(new, j), load(v, j)), fma(minus, load(new, j + 4), load(v, j + 4))
+        store(v, j, a)
+        store(v, j + 4, b)
+        even, odd = fma(abs(a), load(slopes, j), even), fma(abs(b), load(slopes, j + 4), odd)
+    total = lane(totals(even + odd, odd, odd, odd), 0)
+    for j in range(unsigned(whole), unsigned(len(v))):
+        v[j] -= factor * new[j]
+        total += abs(v[j]) * slopes[j]
+    return total
