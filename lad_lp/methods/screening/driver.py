@@ -12,7 +12,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -21,16 +20,8 @@ from lad_lp.core.solution import Budget, Claim, Start, Status
 from lad_lp.methods.dense import newton
 from lad_lp.methods.dense.block import Block, scattered
 from lad_lp.methods.screening import passes
-from lad_lp.methods.screening.passes import Cut, Picked, joined
-from lad_lp.methods.screening.pilot import Pilot, Source, without
-
-
-class Band(NamedTuple):
-    """The kept rows, and the others' part of A'lambda, which has their signs at the cut."""
-
-    kept: Picked
-    linear: np.ndarray
-    cut: Cut
+from lad_lp.methods.screening.passes import Band, Cut, Picked, joined, without
+from lad_lp.methods.screening.pilot import Pilot, Source
 
 
 def screened(source: Source, start: Start | None, budget: Budget) -> Iterator[tuple[Claim, Band]]:
@@ -86,7 +77,7 @@ def _close_in(pilot: Pilot, budget: Budget) -> tuple[Band, Block, np.ndarray]:
         if len(pilot.block.frame.Q) == 0:
             break
         newton_serves = trusted and not pilot.shake
-        guess = _newton(band, block) if newton_serves else pilot.corrected(*band[:2], frozen(x))
+        guess = _newton(band, block) if newton_serves else pilot.corrected(band)
         reach = math.inf if guess is None else _reach(band, guess)
         if guess is not None and reach < 0.7:
             return band, block, guess
@@ -106,8 +97,7 @@ def _close_in(pilot: Pilot, budget: Budget) -> tuple[Band, Block, np.ndarray]:
 def _screen(pilot: Pilot, x: np.ndarray) -> Band:
     cut = pilot.cut(x)
     found, sums = pilot.source.each(passes.screen, cut)
-    linear = sums[0] if len(sums) == 1 else np.stack(sums, axis=-1).sum(axis=-1)
-    return Band(joined(found), linear, cut)
+    return Band(joined(found), passes.total(sums, cut), cut)
 
 
 def _block(band: Band) -> Block:
@@ -139,7 +129,7 @@ def _extended(band: Band, more: Picked) -> Band:
     if len(new) == 0:
         return band
     more = more.take(new)._replace(marks=np.zeros(len(new)))
-    linear = without(band.linear, more.shaken(band.cut.shake), band.cut.centre)
+    linear = without(band.linear, more.shaken(band.cut.shake), band.cut)
     return Band(joined([band.kept, more]), linear, band.cut)
 
 

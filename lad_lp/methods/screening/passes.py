@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lad_lp.core.compiled import kernel, unsigned
+from lad_lp.core.compiled import kernel, strict_kernel, unsigned
 from lad_lp.core.inputs import frozen
-from lad_lp.core.products import TILE, add_rows, dots, load_slopes, magnitude
+from lad_lp.core.products import TILE, add_rows, add_rows_exactly, dots, load_slopes, magnitude
 from lad_lp.core.rows import Rows
 from lad_lp.core.tolerances import ROUNDING
 
@@ -20,7 +20,8 @@ _ONE = frozen(np.ones(1))
 class Cut(NamedTuple):
     """Which rows are near the fit: those with |y + shake * noise - a.centre| <= width * leverage.
 
-    So are constraints that the centre breaks, or all of them if `constraints` is set.
+    So are constraints that the centre breaks, or all of them if `constraints` is set. The others
+    are summed `exactly` if a column is aliased, since it gets the rounding errors of all the rest.
     """
 
     centre: np.ndarray
@@ -28,6 +29,7 @@ class Cut(NamedTuple):
     gauge: np.ndarray | None = None
     shake: float = 0.0
     constraints: bool = False
+    exactly: bool = False
 
 
 class Piece:
@@ -71,6 +73,14 @@ class Picked(NamedTuple):
 
     def shaken(self, shake: float) -> Rows:
         return shaken(self.rows, self.places, shake)
+
+
+class Band(NamedTuple):
+    """The kept rows, and the others' part of A'lambda, which has their signs at the cut."""
+
+    kept: Picked
+    linear: np.ndarray
+    cut: Cut
 
 
 def shaken(rows: Rows, places: np.ndarray, shake: float) -> Rows:
@@ -160,13 +170,37 @@ def screen(piece: Piece, cut: Cut) -> tuple[Picked, np.ndarray]:
     dual = np.empty(n) if piece.dual is None else piece.dual
     width, reach = (np.inf, _ONE) if piece.whole else (cut.width, piece.leverage(cut.gauge))
     count = _screen(rows.matrix, *rows[1:], x, width, reach, cut.constraints, dual, index, sums)
+    if cut.exactly:
+        sums = _added(rows.matrix, dual, np.zeros_like(sums))
     index = index[:count]
     return piece.picked(index, reach[index] if len(reach) > 1 else 1.0 - piece.whole), sums
 
 
-def merged(rows: Rows, centre: np.ndarray) -> np.ndarray:
-    """What these rows would add to the sums of `screen`, if none was near."""
-    return screen(Piece(rows, 0), Cut(centre, -1.0))[1]
+def total(sums: Sequence[np.ndarray], cut: Cut) -> np.ndarray:
+    """The sums of `screen` over all pieces."""
+    whole = sums[0] if len(sums) == 1 else np.stack(sums, axis=-1).sum(axis=-1)
+    if cut.exactly:
+        parts = frozen(np.concatenate([part[:2] for part in sums]))
+        whole[:2] = _added(parts, np.ones(len(parts)), np.zeros_like(whole))[:2]
+    return whole
+
+
+def without(linear: np.ndarray, rows: Rows, cut: Cut) -> np.ndarray:
+    """The sums of `screen` once these rows are taken out of them. Their rounding error stays."""
+    piece = Piece(rows, 0)
+    piece.dual = np.empty(len(rows.y))
+    sums = screen(piece, Cut(cut.centre, -1.0))[1]
+    if cut.exactly:
+        return _added(rows.matrix, -piece.dual, linear.copy())
+    sums[2] = 0.0
+    return linear - sums
+
+
+@strict_kernel
+def _added(A: Any, weights: np.ndarray, sums: np.ndarray) -> np.ndarray:
+    for start in range(0, len(weights), TILE):
+        add_rows_exactly(A, start, min(TILE, len(weights) - start), weights[start:], sums)
+    return sums
 
 
 def crossing(piece: Piece, cut: Cut, x: np.ndarray, share: float) -> tuple[Picked, int]:

@@ -13,7 +13,7 @@ from lad_lp.core.rows import Rows, stack
 from lad_lp.core.solution import Budget, Claim, Start, Status
 from lad_lp.methods.dense.block import Block
 from lad_lp.methods.screening import passes
-from lad_lp.methods.screening.passes import Cut, Picked, joined
+from lad_lp.methods.screening.passes import Band, Cut, Picked, joined, without
 
 _DEVIATIONS = 4.0  # Standard errors by which the worst row's fit may be off.
 _SKETCH = 12  # Random directions that tell a leverage well enough.
@@ -153,14 +153,15 @@ class Pilot:
                 if tied.sum() * (1 - len(self.x) / max(len(tied), 1)) > self.least / 2:
                     self.x, self.shake = claim.x, shake
 
-    def corrected(self, kept: Picked, linear: np.ndarray, centre: np.ndarray) -> np.ndarray | None:
+    def corrected(self, band: Band) -> np.ndarray | None:
         """The optimum if the rows not kept had their true slope at the centre, and from there on
         bent as the sample does. Unlike a Newton step, this sees gaps and clumps in the residuals.
         """
+        kept, linear, cut = band
         far = self.sample.take(np.flatnonzero(~np.isin(self.sample.places, kept.places)))
         rows = _weighted(far, self.shake)
-        block = Block(stack([kept.shaken(self.shake), rows]), without(linear, rows, centre))
-        claim = block.solve(self.budget, Start(centre))
+        block = Block(stack([kept.shaken(self.shake), rows]), without(linear, rows, cut))
+        claim = block.solve(self.budget, Start(cut.centre))
         return claim.x if claim.status == Status.OPTIMAL else None
 
     def count_after(self, distance: float, kept: int) -> int:
@@ -171,7 +172,8 @@ class Pilot:
 
     def cut(self, x: np.ndarray) -> Cut:
         """The cut around x that keeps about `count` rows."""
-        return Cut(frozen(x), self._width(x), self.gauge, self.shake, self.smooth)
+        aliased = bool(self.block.frame.aliased)
+        return Cut(frozen(x), self._width(x), self.gauge, self.shake, self.smooth, aliased)
 
     def _width(self, x: np.ndarray) -> float:
         share, probe = self.count / self.source.shape[0], self.probe.shaken(self.shake)
@@ -183,13 +185,6 @@ class Pilot:
         sizes.partition(place)
         width = sizes.item(place) * min(share * len(sizes) / max(place, 1), 1.0)
         return max(width, 1e-300) if width < math.inf else math.inf
-
-
-def without(linear: np.ndarray, rows: Rows, centre: np.ndarray) -> np.ndarray:
-    """The linear term once these rows are taken out of it. Its rounding error stays."""
-    sums = passes.merged(rows, centre)
-    sums[2] = 0.0
-    return linear - sums
 
 
 def _weighted(sample: Picked, shake: float) -> Rows:
