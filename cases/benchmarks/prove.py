@@ -29,7 +29,9 @@ def fits(n: int, k: int) -> Iterator[tuple[str, ll.Fit]]:
     yield "bounded", ll.lad(X, y, bounds=(-0.5, 0.5))
     yield "ties", ll.lad(X.round(), y.round())
     yield "ties in tenths", ll.lad(X.round() / 10, y.round() / 10)
-    yield "no noise but rounding", ll.lad(X, X @ rng.normal(size=k))
+    exact = X @ rng.normal(size=k)
+    yield "no noise but rounding", ll.lad(X, exact)
+    yield "the same with blunders", ll.lad(X, np.where(rng.random(n) < 0.2, y, exact))
 
 
 def main(argv: list[str] | None = None) -> int:

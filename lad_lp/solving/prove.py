@@ -11,11 +11,14 @@ import numpy as np
 from scipy import sparse
 
 from lad_lp.core.errors import InputError, require
+from lad_lp.core.problem import Problem
 from lad_lp.core.solution import Solution, Status
 from lad_lp.core.tolerances import drift
 from lad_lp.solving.exact import Exact, Ratios, Vertex, descend, point
+from lad_lp.solving.solve import solve
 
 MOST_UNKNOWNS = 2000  # The basis is held as a dense matrix of long integers.
+_FEW = 10  # Rows that x misses by rounding error. Exact exchanges sort out so many quickly.
 
 
 @dataclass(frozen=True, repr=False)
@@ -133,20 +136,52 @@ def _start(solution: Solution) -> tuple[Exact, list[int], np.ndarray]:
     up, down = (np.append(slopes, np.zeros(k)) for slopes in (problem.up, problem.down))
     data = Exact.of(A, np.append(problem.y, x), up, down)
     basis = data.independent([*_fitted_rows(solution), *range(n, n + k)])
+    if closer := _magnified(solution, data, basis):
+        solution, basis = closer, data.independent([*_fitted_rows(closer), *basis])
     dual = np.append(np.zeros(n) if solution.dual is None else solution.dual, np.zeros(k))
     hint = np.array([round(Fraction(v) / data.slope_unit) for v in dual.tolist()], dtype=object)
     return data, basis, hint - data.excess(Ratios(hint, 1))
 
 
+def _magnified(solution: Solution, data: Exact, basis: list[int]) -> Solution | None:
+    """The optimum for the exact residuals in place of y, if many of them are mere rounding error.
+
+    That is the same problem with its origin moved, and it spares hundreds of exact exchanges.
+    """
+    problem, n = solution.problem, solution.problem.shape[0]
+    if solution.status != Status.OPTIMAL:
+        return None
+    near = _misses(solution) <= drift(solution.certificate.tolerance)
+    if np.count_nonzero(near) <= len(basis) + _FEW:
+        return None
+    x = point(data, basis)
+    exact = data.residuals(x)[:n]
+    if np.count_nonzero(exact[near]) <= _FEW:
+        return None
+    try:
+        r = (exact / (x.bottom * data.y_unit.denominator)).astype(float)
+    except OverflowError:
+        return None
+    closer = solve(Problem(problem.A, r, problem.up, problem.down))
+    return closer if closer.status == Status.OPTIMAL else None
+
+
+def _misses(solution: Solution) -> np.ndarray:
+    """Each residual, as a part of the terms that it is the sum of."""
+    problem, x, r = solution.problem, solution.x, solution.residuals
+    assert x is not None and r is not None
+    with np.errstate(all="ignore"):
+        return np.where(r == 0, 0.0, np.abs(r) / (np.abs(problem.y) + abs(problem.A) @ np.abs(x)))
+
+
 def _fitted_rows(solution: Solution) -> list[int]:
     """The rows that x fits, with those first whose lambda shows that they must be in the basis."""
-    problem, x, r, dual = solution.problem, solution.x, solution.residuals, solution.dual
-    if x is None or r is None or dual is None:
+    problem, dual = solution.problem, solution.dual
+    if solution.status != Status.OPTIMAL or dual is None:
         return []
     if solution.basis is not None:
         return solution.basis.tolist()
-    with np.errstate(all="ignore"):
-        miss = np.where(r == 0, 0.0, np.abs(r) / (np.abs(problem.y) + abs(problem.A) @ np.abs(x)))
+    miss = _misses(solution)
     inside = (-problem.down < dual) & (dual < problem.up)
     order = np.lexsort((miss, ~inside))
     return order[(inside | (miss <= drift(solution.certificate.tolerance)))[order]].tolist()
