@@ -96,18 +96,45 @@ def _inspect(
 ) -> Inspection:
     r = np.empty(problem.shape[0])
     tallies = _tallies(problem, x, dual, r, tolerance, floor)
-    sums = _total(tallies)
+    starts = [span.start for span, _ in problem.pieces]
+    certificate = verdict(tallies, starts, (problem, x, r, dual), tolerance, floor)
+    return Inspection(certificate, sum(part.objective for part in tallies), frozen(r))
+
+
+def verdict(
+    tallies: Sequence[Tally],
+    starts: Sequence[int],
+    witnesses: tuple[Problem, np.ndarray, np.ndarray, np.ndarray],
+    tolerance: float,
+    floor: Floors | None,
+) -> Certificate:
+    """Judge a proof from the tallies of its blocks, which begin at these rows.
+
+    The rare doubts that tallies raise are settled on the witnesses: rows, x, and those rows' r and
+    lambda. They are all the rows, or at least every constraint and those that `telling` picks.
+    """
+    (problem, x, r, dual), sums = witnesses, _total(tallies)
     columns = faults.columns(sums, tolerance, floor)
-    certificate = _verdict(tallies, [span.start for span, _ in problem.pieces], columns, tolerance)
-    if certificate.ok:  # The rare doubts that the tallies raise, but cannot settle.
+    certificate = _verdict(tallies, starts, columns, tolerance)
+    if certificate.ok:
         blurred = any(part.blurred for part in tallies)
         if blurred and cancellation.hides_data(problem, x, r, dual, tolerance):
-            certificate = _refusal(_BLURRED, tolerance)
-        elif columns.blurred and cancellation.hides_cost(problem, dual, sums, tolerance, floor):
-            certificate = _refusal("lambda is so large that it hides the objective", tolerance)
-        elif columns.faint and _underflows(problem, dual, sums):
-            certificate = _refusal("A times the slopes underflows; rescale them", tolerance)
-    return Inspection(certificate, sum(part.objective for part in tallies), frozen(r))
+            return _refusal(_BLURRED, tolerance)
+        if columns.blurred and cancellation.hides_cost(problem, dual, sums, tolerance, floor):
+            return _refusal("lambda is so large that it hides the objective", tolerance)
+        if columns.faint and _underflows(problem, dual, sums):
+            return _refusal("A times the slopes underflows; rescale them", tolerance)
+    return certificate
+
+
+def telling(rows: Rows, part: Tally, r: np.ndarray, dual: np.ndarray) -> np.ndarray:
+    """The few rows of a block that `verdict` may need to see."""
+    sloped = (dual == rows.up) | (dual == -rows.down)
+    chosen = (dual != np.where(r > 0, rows.up, -rows.down)) if part.blurred else ~sloped
+    for j in np.flatnonzero(part.sums[:, 2].sum(axis=0) < UNDERFLOW):
+        present = abs(rows.A[:, [j]]) @ np.ones(1) > 0
+        chosen[np.flatnonzero(present & sloped & (dual != 0))[:1]] = True
+    return np.flatnonzero(chosen)
 
 
 def _underflows(problem: Problem, dual: np.ndarray, sums: np.ndarray) -> bool:
@@ -134,13 +161,6 @@ def _tallies(
         return tally(rows, x, dual[span], residuals[span], tolerance, floor)
 
     return share(run, problem.pieces)
-
-
-def verdict(
-    tallies: Sequence[Tally], starts: Sequence[int], tolerance: float, floor: Floors | None
-) -> Certificate:
-    """Judge a proof from the tallies of its blocks, which begin at these rows."""
-    return _verdict(tallies, starts, faults.columns(_total(tallies), tolerance, floor), tolerance)
 
 
 def _verdict(
