@@ -33,6 +33,7 @@ _FAULTS = {
     faults.VIOLATED: "the constraint in row {row} is broken by {amount:.3g}",
     faults.NOT_FINITE: "the residual or lambda of row {row} is not finite",
 }
+AT_LIMIT = "the limit on iterations or time was reached"
 _BLURRED = "x is so large that its allowed error hides the data"
 
 
@@ -62,7 +63,7 @@ def certify(problem: Problem, claim: Claim, solver: str, tolerance: float = ROUN
     elif x is not None:
         objective, residuals = _evaluate(problem, x, tolerance)
     if status == Status.LIMIT:
-        certificate = _refusal("the limit on iterations or time was reached", tolerance)
+        certificate = _refusal(AT_LIMIT, tolerance)
     elif not certificate.ok:
         status = Status.UNCERTIFIED
     basis = None if claim.basis is None or x is None else frozen(claim.basis)

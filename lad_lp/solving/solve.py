@@ -53,7 +53,7 @@ def solve(
     ('optimal', array([2.]), array([-1.,  1.,  0.]))
     """
     require_problem(problem)
-    budget = _budget(max_iterations, time_limit)
+    budget = budget_of(max_iterations, time_limit)
     if callable(solver):
         return judge_answer(problem, solver(problem), name_of(solver))
     chosen = find(solver)
@@ -79,7 +79,7 @@ def require_problem(problem: object) -> None:
         raise InputError(f"problem is a {type(problem).__name__}; build one with Problem(A, y)")
 
 
-def _budget(max_iterations: int | None, time_limit: float | None) -> Budget:
+def budget_of(max_iterations: int | None, time_limit: float | None) -> Budget:
     if max_iterations is not None:
         max_iterations = as_count(max_iterations, "max_iterations")
     return Budget(max_iterations, as_time_limit(time_limit))
