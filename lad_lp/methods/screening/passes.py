@@ -105,13 +105,15 @@ def _noise(places: np.ndarray, stream: int) -> np.ndarray:
 
 def joined(parts: Sequence[Picked]) -> Picked:
     """All these rows together."""
-    if len(parts) == 1:
-        return parts[0]
+    if len(parts) == 1:  # It may have been sent from a worker, and so be writeable.
+        return parts[0]._replace(rows=Rows.of(*parts[0].rows))
     index, blocks, marks = zip(*parts, strict=True)
     A, y = (np.concatenate([block[i] for block in blocks]) for i in (0, 1))
     first = blocks[0]
     alike = len(first.up) == len(first.down) == 1 and all(
-        block.up is first.up and block.down is first.down for block in blocks
+        len(block.up) == len(block.down) == 1
+        and (block.up.item(), block.down.item()) == (first.up.item(), first.down.item())
+        for block in blocks
     )
     up, down = first[2:]
     if not alike:
@@ -121,7 +123,7 @@ def joined(parts: Sequence[Picked]) -> Picked:
 
 def leverage(rows: Rows, gauge: np.ndarray | None) -> np.ndarray:
     """The norms of the rows of A gauge'."""
-    return _ONE if gauge is None else frozen(_leverage(rows.matrix, len(rows.y), gauge))
+    return _ONE if gauge is None else frozen(_leverage(rows.matrix, len(rows.y), frozen(gauge)))
 
 
 @kernel
@@ -165,7 +167,7 @@ def screen(piece: Piece, cut: Cut) -> tuple[Picked, np.ndarray]:
 
     Also returns the other rows' part of A'lambda, each lambda the slope on its residual's side.
     """
-    rows, n, x = piece.shaken(cut.shake), len(piece.rows.y), cut.centre
+    rows, n, x = piece.shaken(cut.shake), len(piece.rows.y), frozen(cut.centre)
     sums, index = np.zeros((4, len(x))), np.empty(n + 1, np.int64)
     dual = np.empty(n) if piece.dual is None else piece.dual
     width, reach = (np.inf, _ONE) if piece.whole else (cut.width, piece.leverage(cut.gauge))
@@ -187,13 +189,19 @@ def total(sums: Sequence[np.ndarray], cut: Cut) -> np.ndarray:
 
 def without(linear: np.ndarray, rows: Rows, cut: Cut) -> np.ndarray:
     """The sums of `screen` once these rows are taken out of them. Their rounding error stays."""
-    piece = Piece(rows, 0)
-    piece.dual = np.empty(len(rows.y))
-    sums = screen(piece, Cut(cut.centre, -1.0))[1]
+    piece, cut = Piece(rows, 0), cut._replace(shake=0.0)
     if cut.exactly:
-        return _added(rows.matrix, -piece.dual, linear.copy())
+        return _added(rows.matrix, -slopes(piece, cut), linear.copy())
+    sums = screen(piece, Cut(cut.centre, -1.0))[1]
     sums[2] = 0.0
     return linear - sums
+
+
+def slopes(piece: Piece, cut: Cut) -> np.ndarray:
+    """The lambda that each row has if it is merged at this cut."""
+    piece.dual = np.empty(len(piece.rows.y))
+    screen(piece, Cut(cut.centre, -1.0, shake=cut.shake))
+    return piece.dual
 
 
 @strict_kernel
@@ -210,7 +218,8 @@ def crossing(piece: Piece, cut: Cut, x: np.ndarray, share: float) -> tuple[Picke
     """
     rows, n = piece.rows, len(piece.rows.y)
     index, before = np.empty(n + 1, np.int64), piece.shaken(cut.shake).y
-    count = 0 if piece.whole else _crossing(rows.matrix, *rows[1:], before, cut.centre, x, index)
+    points = frozen(cut.centre), frozen(x)
+    count = 0 if piece.whole else _crossing(rows.matrix, *rows[1:], before, *points, index)
     return piece.picked(index[: count : int(count / (share * n + 50 * len(x))) + 1], 1.0), count
 
 

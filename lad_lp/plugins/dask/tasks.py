@@ -1,0 +1,35 @@
+"""Dask's tasks, run on the scheduler in use, with a count of those that are done."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import dask
+from dask.base import get_scheduler
+from dask.callbacks import Callback
+from dask.delayed import Delayed
+
+
+def computed(tasks: Sequence[Delayed], report: Callable[[int, int], object]) -> list[Any]:
+    """The tasks' results, in order."""
+    client = getattr(get_scheduler(collections=tasks), "__self__", None)
+    if hasattr(client, "gather"):
+        from distributed import as_completed
+
+        futures = client.compute(list(tasks))  # type: ignore[union-attr]
+        for done, future in enumerate(as_completed(futures, loop=client.loop), 1):  # type: ignore[union-attr]
+            if future.status == "error":
+                future.result()
+            report(done, len(tasks))
+        return list(client.gather(futures))  # type: ignore[union-attr]
+    waiting = {task.key for task in tasks}
+
+    def count(key: Any, *_: Any) -> None:
+        if key in waiting:
+            waiting.remove(key)
+            report(len(tasks) - len(waiting), len(tasks))
+
+    # As an argument, since a callback that is entered would be called from other threads' fits too.
+    callbacks = [*Callback.active, (None, None, None, count, None)]
+    return list(dask.compute(*tasks, callbacks=callbacks))
