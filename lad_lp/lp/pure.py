@@ -19,7 +19,8 @@ from lad_lp.core.tolerances import DRIFT, EPS, ROUNDING, SPREAD
 from lad_lp.lp.program import costs
 from lad_lp.lp.statement import Statement
 
-_MARGIN = 2.0**8  # Of M over the program's own bounds, and of K over the other responses.
+_M_MARGIN = 2.0**10  # Over the program's own bounds.
+_K_MARGIN = 2.0**12  # Over the other responses.
 _OUTLANDISH = 1e6  # A bound this many times a credible one only stands for infinity.
 _MOST_DENSE = 1 << 24  # Entries. Outside LAD codes expect a dense matrix.
 
@@ -37,13 +38,8 @@ class PureForm:
         upper = np.concatenate([lp.upper, lp.row_upper[ranged]])
 
         units = _row_sizes(lp.A)
-        self.M = (
-            _MARGIN
-            * enlarge
-            * _extent(
-                np.append(lp.lower, lp.row_lower / units), np.append(lp.upper, lp.row_upper / units)
-            )
-        )
+        bounds = np.hstack([[lp.lower, lp.upper], [lp.row_lower / units, lp.row_upper / units]])
+        self.M = _M_MARGIN * enlarge * _extent(*bounds)
         reach = self.M * np.concatenate([np.ones(len(lp.c)), units[ranged]])
         nearest = np.clip(0.0, lower, upper)
         self.box = np.maximum(lower, nearest - reach), np.minimum(upper, nearest + reach)
@@ -51,7 +47,7 @@ class PureForm:
         mid, half = (self.box[1] + self.box[0]) / 2, (self.box[1] - self.box[0]) / 2
         # K must exceed about sum half_j |c_j - C[:, j].w|, where the duals w can only be guessed.
         reduced = np.abs(self.c) + (np.abs(self.c).max() or 1.0) / units @ abs(self.C)
-        self.K = _MARGIN * enlarge * (float(np.abs(half) @ reduced) or 1.0)
+        self.K = _K_MARGIN * enlarge * (float(np.abs(half) @ reduced) or 1.0)
 
         A = sparse.vstack([(self.C * half).T, sparse.csr_array([self.a - self.C @ mid])], "csr")
         if not len(ranged):  # A fit needs an unknown.

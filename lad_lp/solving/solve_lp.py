@@ -17,11 +17,13 @@ from lad_lp.lp.exact import DualForm, PrimalForm, exact_forms
 from lad_lp.lp.program import LinearProgram, LPSolution, costs, require_lp
 from lad_lp.lp.pure import PureForm
 from lad_lp.lp.statement import Statement
-from lad_lp.solving.solve import SolverChoice, _budget, solve
+from lad_lp.solving.solve import SolverChoice, budget_of, solve
 
 Form = PrimalForm | DualForm | PureForm
 
-_ENLARGEMENTS = (1.0, 2.0**5, 2.0**10, 2.0**15, 2.0**20, 2.0**25)
+# Large constants cost a solver digits, so they start far below those of a single conversion.
+_ENLARGEMENTS = [2.0**power for power in range(-8, 25, 4)]
+_MOST_FAILURES = 3  # A solver that fails on one pure fit often succeeds with other constants.
 
 
 def solve_lp(
@@ -55,7 +57,7 @@ def solve_lp(
     ('optimal', 11.0, array([3., 1.]), array([2., 0.]))
     """
     require_lp(lp)
-    run = Run(solver, pure, _budget(max_iterations, time_limit))
+    run = Run(solver, pure, budget_of(max_iterations, time_limit))
     return run.credited(run.solve(Statement(lp)))
 
 
@@ -69,16 +71,22 @@ class Run:
     names: list[str] = field(default_factory=list)
 
     def solve(self, statement: Statement, *, rays: bool = True) -> LPSolution:
-        if not self.pure:
-            return self._solve_exact(statement)
+        return self._solve_pure(statement, rays) if self.pure else self._solve_exact(statement)
+
+    def _solve_pure(self, statement: Statement, rays: bool) -> LPSolution:
+        failures = 0
         for enlarge in _ENLARGEMENTS:
             form = PureForm(statement, enlarge)
             solution = self._fit(form.problem)
             outcome = self.recover(statement, form, solution)
-            if not held_back(form, solution, outcome):
+            held = held_back(form, solution, outcome)
+            failures += not held
+            if outcome.status != Status.UNCERTIFIED or failures == _MOST_FAILURES:
                 break
-            if rays and enlarge == 1 and (proved := self.prove_ray(statement)):
-                return proved
+            if held and rays:
+                if proved := self.prove_ray(statement):
+                    return proved
+                rays = False
         return outcome
 
     def _solve_exact(self, statement: Statement) -> LPSolution:
