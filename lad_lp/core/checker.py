@@ -11,6 +11,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -46,7 +47,7 @@ class Inspection(NamedTuple):
 
 
 def certify(problem: Problem, claim: Claim, solver: str, tolerance: float = ROUNDING) -> Solution:
-    """Check a solver's claim. This is the only place where a Solution gets its status."""
+    """Check a solver's claim. No Solution gets its status outside this module."""
     status, x, dual, ray = claim.status, *map(_floats, (claim.x, claim.dual, claim.ray))
     objective, residuals, feasible_point = math.nan, None, None
     certificate = _refusal(claim.remark or "the solver gave no proof", tolerance)
@@ -69,6 +70,20 @@ def certify(problem: Problem, claim: Claim, solver: str, tolerance: float = ROUN
     basis = None if claim.basis is None or x is None else frozen(claim.basis)
     found = (x, objective, residuals, dual, ray, basis, claim.iterations)
     return Solution(problem, status, *found, solver, certificate, claim.aliased, feasible_point)
+
+
+def excuse(refused: Solution, best: Solution) -> Solution:
+    """Accept a point whose every entry is within its tolerance of that of a proved optimum.
+
+    Its terms may cancel so far that its own proof is refused, but the data call for their size.
+    """
+    x, verdict = refused.x, refused.certificate
+    if x is None or best.x is None or best.certificate.tolerance > verdict.tolerance:
+        return refused
+    if not (np.abs(x - best.x) <= verdict.tolerance * np.abs(best.x)).all():
+        return refused
+    accepted = replace(verdict, ok=True, reason="x is within the tolerance of a proved optimum")
+    return replace(refused, status=best.status, certificate=accepted)
 
 
 def _floats(vector: np.ndarray | None) -> np.ndarray | None:

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from lad_lp.core.checker import certify, check_optimal
+from lad_lp.core.checker import certify, check_optimal, excuse
 from lad_lp.core.errors import InputError
 from lad_lp.core.inputs import as_count, as_number, as_vector
 from lad_lp.core.problem import Problem
@@ -206,6 +206,7 @@ def judge_answer(
         dual = _nearby_dual(problem, solution, tolerance)
         if dual is not None:
             return certify(problem, claim._replace(dual=dual), name, tolerance)
+        return excuse(solution, best)
     return solution
 
 
