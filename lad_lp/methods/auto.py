@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from lad_lp.core.parallel import serial_blas
 from lad_lp.core.problem import Problem
 from lad_lp.core.solution import Budget, Claim, Start
+from lad_lp.methods import seneta_steiger
 from lad_lp.methods.dense.block import Block
 from lad_lp.methods.screening import memory
 
@@ -16,6 +17,8 @@ def run(problem: Problem, start: Start | None, budget: Budget) -> Iterator[Claim
     if n * k * k <= 1 << 18 and n <= 3000:  # BLAS uses no threads on these.
         yield Block(problem.rows).solve(budget, start)
         return
+    if seneta_steiger.suits(problem):
+        yield from seneta_steiger.run_for_auto(problem, start, budget)
     if not all(block.dense for block in problem.blocks):
         from lad_lp.methods.sparse import route
 

@@ -22,16 +22,18 @@ class Split(NamedTuple):
     place: np.ndarray  # A row's place in `general`, or else its entry's column.
     entry: np.ndarray  # A row's single entry, or 0 for a general row.
 
-    def columns(self, rows: np.ndarray) -> np.ndarray:
-        """These rows as the columns of a dense array."""
-        entry, place = self.entry[rows], self.place[rows]
-        single = np.flatnonzero(entry)
-        if len(single) == 0:
-            return self.general[place].T
-        out = np.zeros((len(rows), self.general.shape[1]))
-        out[entry == 0] = self.general[place[entry == 0]]
-        out[single, place[single]] = entry[single]
-        return out.T
+    def block(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """These rows in these ascending columns, as a dense array that may be `general` itself."""
+        entry, place, general = self.entry[rows], self.place[rows], self.general
+        if len(columns) < general.shape[1]:
+            general = general.take(columns, axis=1)
+        if not entry.any():
+            return general if np.array_equal(place, np.arange(len(general))) else general[place]
+        out = np.zeros((len(rows), len(columns)))
+        out[entry == 0] = general[place[entry == 0]]
+        single = np.flatnonzero((entry != 0) & np.isin(place, columns))
+        out[single, np.searchsorted(columns, place[single])] = entry[single]
+        return out
 
 
 def split(blocks: Sequence[Matrix]) -> Split:
@@ -58,12 +60,18 @@ def split(blocks: Sequence[Matrix]) -> Split:
 class Elimination:
     """A basis drawn from candidate rows, and its factors.
 
-    It has the first single-entry row of each column, and the pivot rows of the rest. A row's
-    entries compete for a pivot after division by its size. `sound` is 0 if no basis was found.
+    It has the first `welcome` single-entry row of each column, and the pivot rows of the rest. A
+    row's entries compete for a pivot after division by its size. `sound` is 0 if there is no basis.
     """
 
-    def __init__(self, matrix: Split, candidates: np.ndarray, sizes: np.ndarray) -> None:
-        k, single = matrix.general.shape[1], matrix.entry[candidates] != 0
+    def __init__(
+        self,
+        matrix: Split,
+        candidates: np.ndarray,
+        sizes: np.ndarray,
+        welcome: np.ndarray | bool = True,
+    ) -> None:
+        k, single = matrix.general.shape[1], (matrix.entry[candidates] != 0) & welcome
         self.fixed, first = np.unique(matrix.place[candidates[single]], return_index=True)
         singles, others = candidates[single][first], candidates[~single]
         self.free = np.delete(np.arange(k), self.fixed)
@@ -72,15 +80,9 @@ class Elimination:
         if count == 0:
             self.sound = 1.0
         elif len(others) >= count:
-            places = matrix.place[others]
-            core = matrix.general
-            if count < k:
-                core = core[:, self.free]
-            if not np.array_equal(places, np.arange(len(core))):
-                core = core[places]
-            order = self._factorise(core, sizes[others])
+            order = self._factorise(matrix.block(others, self.free), sizes[others])
             self.rows = np.concatenate([singles, others[order]])
-            self.coupling = matrix.general[np.ix_(places[order], self.fixed)]
+            self.coupling = matrix.block(others[order], self.fixed)
 
     def _factorise(self, core: np.ndarray, sizes: np.ndarray) -> np.ndarray:
         """Returns the pivot rows, and sets `sound` to the least pivot of the scaled columns."""

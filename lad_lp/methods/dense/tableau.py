@@ -85,11 +85,11 @@ class Tableau:
         self.reference: Elimination | None = None
         self.cost, self.lifetime = 1, 1000 + 5 * k
 
-    def choose(self, candidates: np.ndarray, handicaps: np.ndarray) -> Elimination:
-        """Find a basis among these rows. One with a handicap must offer a pivot that much larger."""
+    def choose(self, candidates: np.ndarray, handicaps: np.ndarray | float = 1.0) -> Elimination:
+        """A basis among these rows. One with a handicap must offer a pivot that much larger."""
         sizes = self.sizes.copy()
         sizes[candidates] *= handicaps
-        self.reference = Elimination(self.matrix, candidates, sizes)
+        self.reference = Elimination(self.matrix, candidates, sizes, np.equal(handicaps, 1))
         return self.reference
 
     def factorise(self, basis: np.ndarray) -> None:
@@ -103,7 +103,7 @@ class Tableau:
         outside = np.delete(np.arange(n), basis[basis >= 0])
         column = np.empty(n + k, np.int64)
         column[reference.rows], column[outside] = np.arange(k), np.arange(len(outside))
-        entries = reference.solve_transposed(self.matrix.columns(outside))
+        entries = reference.solve_transposed(self.matrix.block(outside, np.arange(k)).T)
         if not np.array_equal(reference.rows, basis):
             entries = entries[column[basis]]
         slopes = self.slopes[outside]
