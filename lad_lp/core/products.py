@@ -161,8 +161,14 @@ def _sparse_magnitude(A: Csr, i: int, x: np.ndarray) -> float:
 
 @case(exact_residual, np.ndarray, strict=True)
 def _dense_residual(A: np.ndarray, i: int, y: float, x: np.ndarray, x_low: np.ndarray) -> float:
-    high, low = y, 0.0
-    for j in range(A.shape[1]):
+    k, high, low = A.shape[1], y, 0.0
+    whole, highs, lows = k & ~3 if k >= 16 else 0, splat(0.0), splat(0.0)
+    for j in range(0, whole, 4):
+        a = -load(A, i * k + j)
+        highs, lows = add_product(highs, fma(a, load(x_low, j), lows), a, load(x, j))
+    for m in range(4 if whole else 0):
+        high, low = add_exactly(high, low + lane(lows, m), lane(highs, m))
+    for j in range(whole, k):
         high, low = add_product(high, low - A[i, j] * x_low[j], -A[i, j], x[j])
     return high + low
 

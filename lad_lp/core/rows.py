@@ -80,9 +80,22 @@ def stack(blocks: Sequence[Rows]) -> Rows:
     else:
         from scipy import sparse
 
-        A = sparse.vstack([sparse.csr_array(block.A) for block in blocks], format="csr")
+        A = sparse.vstack([_compressed(block.A) for block in blocks], format="csr")
     y, up, down = (np.concatenate([block[i] for block in blocks]) for i in (1, 2, 3))
     return Rows.of(A, y, up, down)
+
+
+def _compressed(A: Matrix) -> Matrix:
+    """A as CSR. SciPy converts a dense array through coordinates, which is far slower."""
+    if not isinstance(A, np.ndarray):
+        return A
+    from scipy import sparse
+
+    present = A != 0
+    columns = np.broadcast_to(np.arange(A.shape[1], dtype=np.int32), A.shape)[present]
+    starts = np.append(0, np.count_nonzero(present, axis=1).cumsum())
+    index = sparse.get_index_dtype(maxval=len(columns))
+    return sparse.csr_array((A[present], columns, starts.astype(index)), shape=A.shape)
 
 
 def stores_densely(blocks: Sequence[Rows]) -> bool:
