@@ -145,7 +145,7 @@ class Exchange:
         """Exchange with the slopes in hand, until a refreshed vertex is optimal."""
         budget, least, perturbed, stalls, endings = self.budget, PIVOT, False, 0, 0
         self.vertex.leeway[:] = 0.0
-        self._refresh(linear, TIE)
+        exact = self._refresh(linear, TIE)
         while True:
             rule = self.rule if level < len(_PERTURBATIONS) and stalls < 40 else loop.BLAND
             most = min(BURST // self.algebra.cost + 1, self.algebra.lifetime - self.age)
@@ -155,13 +155,14 @@ class Exchange:
             )
             budget.iterations += made
             self.age += made
+            exact &= not made
             if outcome == loop.STALLED:
                 self._perturb(_PERTURBATIONS[level])
                 perturbed, stalls = True, stalls + 1
             elif outcome == loop.OPTIMAL and perturbed:
                 self.shift[:] = 0.0
                 perturbed, level = False, level + 1
-            elif outcome == loop.OPTIMAL and not made:
+            elif outcome == loop.OPTIMAL and exact:
                 return Status.OPTIMAL
             elif outcome == loop.UNBOUNDED and not made:
                 if self._descends_without_end(linear):
@@ -181,7 +182,7 @@ class Exchange:
             if outcome == loop.WORN or self.age >= self.algebra.lifetime:
                 self._factorise()
             # Ties within rounding are kept, unless the vertex keeps moving among them.
-            self._refresh(linear, TIE if endings < 4 else EPS * ROUNDING * 1e3)
+            exact = self._refresh(linear, TIE if endings < 4 else EPS * ROUNDING * 1e3)
 
     def _unperturbed(self, linear: np.ndarray, status: Status) -> Status:
         self.shift[:] = 0.0
@@ -192,8 +193,8 @@ class Exchange:
         self.algebra.factorise(self.vertex.basis)
         self.age = 0
 
-    def _refresh(self, linear: np.ndarray, tie: float) -> None:
-        """Recompute x, the residuals and lambda for the basis in hand."""
+    def _refresh(self, linear: np.ndarray, tie: float) -> bool:
+        """Recompute x, the residuals and lambda for the basis in hand. False if only roughly."""
         A, y, vertex, algebra = self.A, self.rows.y, self.vertex, self.algebra
         if self.age:
             algebra.resume(vertex.basis)
@@ -217,8 +218,10 @@ class Exchange:
         elif np.isinf(vertex.leeway[pins]).all():
             refine(value, lambda: np.where(pins, 0.0, correction()))
         else:  # Pins are about to leave, so this is not the end.
-            value[0] = correction()
+            vertex.slot_dual[:] = correction()
+            return False
         vertex.slot_dual[:] = value[0]
+        return True
 
     def _fit_basis(self, x: np.ndarray, y: np.ndarray, shift: np.ndarray) -> bool:
         basis, defects = self.vertex.basis, np.empty(len(self.vertex.basis))

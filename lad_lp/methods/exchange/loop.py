@@ -6,7 +6,8 @@ residual's side (anywhere within its bounds, if the residual is zero), and A'lam
 slots theirs. A slot whose lambda is out of bounds leaves, and the long step finds its successor.
 
 The linear algebra is behind three generic parts, which an engine defines for its own named tuple.
-An engine also keeps `weights`, by which the slots' violations are divided in pricing.
+An engine also keeps `weights`, by which the slots' violations are divided in pricing. If its
+edges move few rows, it lists them in `support` (see `extent`), and only those entries of v count.
 """
 
 from __future__ import annotations
@@ -15,11 +16,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lad_lp.core.compiled import generic, lean_kernel, part
+from lad_lp.core.compiled import generic, lean_kernel, part, unsigned
 from lad_lp.methods.exchange.step import (
     Breakpoints,
     break_tie,
+    extent,
     find_breakpoints,
+    member,
     select,
     shortlist,
 )
@@ -97,7 +100,8 @@ def exchange(
     """
     n, k = len(vertex.r), len(vertex.basis)
     work = np.empty(n), np.empty(k), np.empty(n), np.empty(n), np.empty(n, np.int64)
-    return _exchange(engine, vertex, rule, most, slot, force, least, work)
+    support = getattr(engine, "support", None)
+    return _exchange(engine, vertex, rule, most, slot, force, least, work, support)
 
 
 @lean_kernel
@@ -110,6 +114,7 @@ def _exchange(
     force: float,
     least: float,
     work: tuple[np.ndarray, ...],
+    support: np.ndarray | None,
 ) -> tuple[int, int, int]:
     basis, slot_dual, leeway, r, dual, lower, upper, norms = vertex
     n, k = len(r), len(basis)
@@ -129,13 +134,13 @@ def _exchange(
         leaving, need = basis[p], 0.0 if turned else abs(excess)
         sign = -1.0 if (excess > 0) != turned else 1.0
         size = edge(engine, p, v)
-        for i in range(n):
-            v[i] *= sign
+        for m in range(extent(support, n)):
+            v[unsigned(member(support, m))] *= sign
         for j in range(k):
             if basis[j] >= 0:
                 v[basis[j]] = 0.0
-        find_breakpoints(r, v, dual, lower, upper, norms, least * size, points)
-        count, total = shortlist(points, need, reach / size)
+        find_breakpoints(r, v, dual, lower, upper, norms, least * size, points, support)
+        count, total = shortlist(points, need, reach / size, support)
         flat = leaving < 0 and need <= max(leeway[p], _NOISE * force * size)
         if count == 0 and flat:  # A pin tries the other way, and then stays for good.
             leeway[p] = np.inf if turned else leeway[p]
@@ -155,7 +160,8 @@ def _exchange(
             other = lower[row] if v[row] > 0 else upper[row]
             points.rise[i], dual[row] = other - dual[row], other
         carry(engine, points.row, points.rise, passed, slot_dual)
-        for i in range(n if t > 0 else 0):
+        for m in range(extent(support, n) if t > 0 else 0):
+            i = unsigned(member(support, m))
             r[i] -= t * v[i]
 
         # The entering row takes up what the leaving one has beyond its bound.

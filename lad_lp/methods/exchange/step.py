@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lad_lp.core.compiled import part
+from lad_lp.core.compiled import part, unsigned
 
 _FEW = 24  # Breakpoints among which selection is quicker than one more pass to thin them.
 
@@ -24,6 +24,18 @@ class Breakpoints(NamedTuple):
 
 
 @part
+def extent(support: np.ndarray | None, n: int) -> int:
+    """How many of the n rows an edge moves. A support lists them, and ends with their number."""
+    return n if support is None else support[n]
+
+
+@part
+def member(support: np.ndarray | None, i: int) -> int:
+    """The i-th row that an edge moves."""
+    return i if support is None else support[unsigned(i)]
+
+
+@part
 def find_breakpoints(
     r: np.ndarray,
     v: np.ndarray,
@@ -33,28 +45,32 @@ def find_breakpoints(
     norms: np.ndarray,
     least: float,
     points: Breakpoints,
+    support: np.ndarray | None,
 ) -> None:
     """Each row's time and rise; inf and 0 if it moves away, or by less than `least` of its norm."""
     time, rise = points.time, points.rise
-    for i in range(len(r)):
+    for m in range(extent(support, len(r))):
+        i = unsigned(member(support, m))
         below, above = dual[i] - lower[i], upper[i] - dual[i]
         room = below if v[i] > 0 else above
         meets = (room > 0) & (abs(v[i]) > least * norms[i])
         t = r[i] / v[i]
         t = t if t > 0 else 0.0
-        time[i] = t if meets else np.inf
-        rise[i] = room * abs(v[i]) if meets else 0.0
+        time[m] = t if meets else np.inf
+        rise[m] = room * abs(v[i]) if meets else 0.0
 
 
 @part
-def shortlist(points: Breakpoints, need: float, guess: float) -> tuple[int, float]:
+def shortlist(
+    points: Breakpoints, need: float, guess: float, support: np.ndarray | None
+) -> tuple[int, float]:
     """Move the earliest breakpoints to the front: enough to rise by `need`, if any number are."""
     time, rise, row = points
-    enough, short, cut = 1e300, 0.0, guess
+    enough, short, cut, moved = 1e300, 0.0, guess, extent(support, len(time))
     need = max(need, 1e-300)  # A level edge needs one breakpoint too.
-    for _ in range(6 if len(time) > 4 * _FEW and guess > 0 else 0):
+    for _ in range(6 if moved > 4 * _FEW and guess > 0 else 0):
         total, count = 0.0, 0
-        for i in range(len(time)):
+        for i in range(moved):
             gain = rise[i]
             total += gain if time[i] <= cut else 0.0
             count += time[i] <= cut
@@ -69,10 +85,10 @@ def shortlist(points: Breakpoints, need: float, guess: float) -> tuple[int, floa
         if not 1.5 * short < cut < 0.7 * enough:
             break
     total, count = 0.0, 0
-    for i in range(len(time)):
+    for i in range(moved):
         if time[i] <= enough:
             total += rise[i]
-            time[count], rise[count], row[count] = time[i], rise[i], i
+            time[count], rise[count], row[count] = time[i], rise[i], member(support, i)
             count += 1
     return count, total
 

@@ -19,16 +19,21 @@ from lad_lp.methods.exchange.loop import carry, edge, replace
 from lad_lp.methods.sparse import lu as factors
 from lad_lp.methods.sparse.factors import USED, Lu
 
+_FADED = 1e-19  # Of an edge's size: an entry that moves no row. Along a band, most are that small.
+
 
 class Engine(NamedTuple):
     """What the loop works on."""
 
     A: Csr
+    columns: Csr  # The transpose.
     lu: Lu
     weights: np.ndarray
     units: np.ndarray  # Each row's weight in pricing; none if the edges' lengths are used.
     norms: np.ndarray
-    work: np.ndarray  # The last edge, and two more vectors.
+    work: np.ndarray  # The last edge, and one more vector.
+    support: np.ndarray
+    listed: np.ndarray  # False for every row, between two edges.
 
 
 class Factored:
@@ -38,16 +43,17 @@ class Factored:
     """
 
     def __init__(self, A: Matrix, scales: np.ndarray, units: np.ndarray | None = None) -> None:
-        k, rows = A.shape[1], as_csr(A)
-        self.norms = _row_norms(rows, scales, np.empty(A.shape[0]))
+        (n, k), rows = A.shape, as_csr(A)
+        self.norms = _row_norms(rows, scales, np.empty(n))
         units = np.empty(0) if units is None else np.array(units)
         lu = factors.allocate(A, scales)
-        self.engine = Engine(rows, lu, 1 / scales, units, self.norms, np.zeros((3, k)))
+        work = np.zeros((2, k)), np.empty(n + 1, np.int64), np.zeros(n, bool)
+        self.engine = Engine(rows, as_csr(A.tocsc()), lu, 1 / scales, units, self.norms, *work)
         self.lifetime, self.fresh = factors.MOST_UPDATES, False
 
     @property
     def cost(self) -> int:
-        A, lu = self.engine[:2]
+        A, lu = self.engine.A, self.engine.lu
         return int(
             4 * len(A.data) + 20 * len(self.norms) + 100 * len(lu.basis) + 30 * lu.counts[USED]
         )
@@ -79,7 +85,7 @@ class Factored:
                     self.factorise(basis)
 
     def factorise(self, basis: np.ndarray) -> None:
-        A, lu = self.engine[:2]
+        A, lu = self.engine.A, self.engine.lu
         before = lu.basis.copy()
         if not (self.fresh and np.array_equal(basis, before)):
             self._adopt(factors.factorise(lu, A, basis)[0], before)
@@ -148,8 +154,42 @@ def _edge(engine: Engine, slot: int, v: np.ndarray) -> float:
     size = 0.0
     for j in range(len(d)):
         size = max(size, abs(d[j] / lu.scales[j]))
-    dots(engine.A, 0, len(v), d, v)
+    entries, starts = 0, engine.columns.indptr
+    for j in range(len(d)):
+        d[j] = d[j] if abs(d[j]) > _FADED * size * lu.scales[j] else 0.0
+        entries += (starts[j + 1] - starts[j]) * (d[j] != 0)
+    if 3 * entries < len(engine.A.data):
+        engine.support[len(v)] = _by_columns(engine, d, v)
+    else:
+        engine.support[len(v)] = _by_rows(engine, d, v)
     return size
+
+
+@part
+def _by_columns(engine: Engine, d: np.ndarray, v: np.ndarray) -> int:
+    """v = A d in the rows that d reaches. Lists those, and returns their number."""
+    (data, rows, starts), support, listed, count = engine.columns, engine.support, engine.listed, 0
+    for j in range(len(d)):
+        for e in range(unsigned(starts[j]), unsigned(starts[j + (d[j] != 0)])):
+            i = unsigned(rows[e])
+            v[i] = data[e] * d[j] + (v[i] if listed[i] else 0.0)
+            support[unsigned(count)] = i
+            count += not listed[i]
+            listed[i] = True
+    for m in range(count):
+        listed[unsigned(support[m])] = False
+    return count
+
+
+@part
+def _by_rows(engine: Engine, d: np.ndarray, v: np.ndarray) -> int:
+    """v = A d. Lists the rows in which it is not 0, and returns their number."""
+    dots(engine.A, 0, len(v), d, v)
+    count = 0
+    for i in range(len(v)):
+        engine.support[unsigned(count)] = i
+        count += v[i] != 0
+    return count
 
 
 @case(carry, Engine)

@@ -110,6 +110,8 @@ def _build(lu: Lu, A: Csr, rows: np.ndarray, equal: int, tolerance: float) -> Lu
 def solve(lu: Lu, w: np.ndarray, v: np.ndarray) -> None:
     """Solve B v = w. w has an entry for each slot and is kept; v must be another array."""
     indices, values, spans, etas = lu.indices, lu.values, lu.spans, lu.etas
+    for j in range(len(v)):  # An entry of U that an update has cleared still reads its place in v.
+        v[j] = 0.0
     for step in range(len(v)):
         slot = unsigned(lu.order[step])
         total = w[slot]
