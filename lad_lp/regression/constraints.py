@@ -11,6 +11,7 @@ from __future__ import annotations
 
 import math
 import re
+import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -214,7 +215,7 @@ class _Parser:
         return self.in_range(a / b if divide else a * b, zero=a == 0 or b == 0)
 
     def in_range(self, value: float, *, zero: bool) -> float:
-        """The value, unless it overflowed, or became 0 where `zero` says that it cannot be."""
-        if not math.isfinite(value) or (value == 0 and not zero):
+        """The value, unless it overflowed, lost digits, or is 0 although `zero` rules that out."""
+        if not (sys.float_info.min <= abs(value) < math.inf or (value == 0 and zero)):
             raise self.error("a number is too large or too small for float64; rescale it")
         return value

@@ -21,7 +21,7 @@ from lad_lp.regression.table import Table, unknown
 from lad_lp.regression.transforms import TRANSFORMS
 
 _DENSE_CONTRASTS = re.compile(r"\b(helmert|poly|diff)\b", re.IGNORECASE)
-_MOSTLY = 0.8  # Text is taken for damaged numbers if this share of its distinct values are numbers.
+_MOSTLY = 0.8  # Text is taken for damaged numbers if this share of its rows or values are numbers.
 
 
 @dataclass(frozen=True)
@@ -132,12 +132,13 @@ class Scope:
         return numbers
 
     def _refuse_damaged_numbers(self, label: str, values: pd.Series) -> None:
-        if isinstance(values.dtype, pd.CategoricalDtype):
+        if isinstance(values.dtype, pd.CategoricalDtype) or not values.count():
             return
         distinct = values.reset_index(drop=True).dropna().drop_duplicates()
         numbers = pd.to_numeric(distinct, errors="coerce")
         words = distinct[numbers.isna()]
-        if len(words) > (1 - _MOSTLY) * len(distinct) or (numbers % 1 == 0).all():
+        share = min(len(words) / len(distinct), values.isin(words).sum() / values.count())
+        if share > 1 - _MOSTLY or (numbers % 1 == 0).all():
             return
         found = "numbers stored as text"
         if len(words):

@@ -8,15 +8,19 @@ from __future__ import annotations
 
 import ast
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import formulaic
-from formulaic.parser.types import Factor, Term
+from formulaic.parser import DefaultFormulaParser, DefaultOperatorResolver
+from formulaic.parser.types import Factor, Operator, Term
 
 from lad_lp.core.errors import InputError
 from lad_lp.regression.table import unknown
+
+MOST_PRODUCTS = 50_000
 
 _STRING = r""" "(?:\\.|[^"\\])*" | '(?:\\.|[^'\\])*' """
 _WORD = re.compile(
@@ -73,6 +77,7 @@ def parse_formula(text: Any, headers: Sequence[str], *, reserved: Collection[str
     try:
         parsed = formulaic.Formula.from_spec(
             _WORD.sub(lambda word: _aliased(word, aliases), text),
+            parser=DefaultFormulaParser(operator_resolver=_BoundedOperators()),
             context={"__formulaic_variables_available__": available},
         )
     except InputError:
@@ -91,6 +96,31 @@ def parse_formula(text: Any, headers: Sequence[str], *, reserved: Collection[str
     if not right:
         raise InputError(f"the formula {text!r} has no terms; add one, or 1 for an intercept")
     return Formula(text, tuple(headers), left[0].factors[0], tuple(right))
+
+
+class _BoundedOperators(DefaultOperatorResolver):
+    """formulaic's operators, which would spend hours on expanding a formula such as y ~ .**9."""
+
+    @property
+    def operators(self) -> list[Operator]:
+        operators: list[Any] = super().operators
+        for operator in operators:
+            if operator.symbol in ("*", ":", "**", "^"):
+                operator.to_terms = partial(_crossed, operator.symbol, operator.to_terms)
+        return operators
+
+
+def _crossed(symbol: str, expand: Callable[..., Any], left: Any, right: Any, **options: Any) -> Any:
+    products, what = len(left) * len(right), f"{len(left):,} terms {symbol} {len(right):,} terms"
+    if symbol in ("**", "^") and (power := str(next(iter(right)))).isdecimal():
+        products = max(len(left), 2) ** min(int(power), 64)
+        what = f"({len(left):,} terms){symbol}{power}"
+    if products > MOST_PRODUCTS:
+        raise InputError(
+            f"the design is too large: {what} in the formula makes over {MOST_PRODUCTS:,} "
+            "products; cross fewer terms, or lower the power"
+        )
+    return expand(left, right, **options)
 
 
 def _aliased(word: re.Match[str], aliases: dict[str, str]) -> str:

@@ -43,7 +43,7 @@ def nid(sample: Sample) -> np.ndarray:
     assert low is not None and high is not None
     rise = sample.X @ (high - low)
     # Where the two fits meet or cross, there is no estimate.
-    error = ROUNDING * (abs(sample.X) @ (np.abs(low) + np.abs(high)))
+    error = abs(sample.X) @ (ROUNDING * np.abs(low) + ROUNDING * np.abs(high))
     apart = rise > error + 1e-9 * np.median(np.abs(rise))
     W = _bread(sample, np.divide(2 * h, rise, out=np.zeros(len(rise)), where=apart), "ker")
     errors = _sandwich(sample, W)

@@ -69,7 +69,7 @@ def solution_set(solution: Any) -> SolutionSet:
 
     Parameters
     ----------
-    solution : Solution, Fit or ModelResult
+    solution : Solution, Fit, ModelResult or Regression
         Its status must be optimal. The unknowns are those of its `x` or its `coef`.
 
     Returns
@@ -81,7 +81,8 @@ def solution_set(solution: Any) -> SolutionSet:
     >>> solution_set(solve(Problem([1, 1, 1, 1], [1, 5, 2, 9])))
     SolutionSet(unique=False, lower=[2], upper=[5])
     """
-    result, solution = solution, getattr(solution, "solution", solution)
+    result = getattr(solution, "fit", solution)
+    solution = getattr(result, "solution", result)
     if not isinstance(solution, Solution):
         raise InputError(f"solution is a {type(solution).__name__}; pass a Solution or a Fit")
     if solution.status != Status.OPTIMAL:

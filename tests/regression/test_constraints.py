@@ -66,6 +66,7 @@ def test_any_coefficient_can_be_named(written, name):
         ("x1 <= nan", "no coefficient 'nan'"),
         ("x1 <= 1e999", "too large"),
         ("x1 >= 1e-999", "too small"),
+        ("x1 >= 5e-324", "too small"),
         ("1e200 * (1e200 * x1) <= 1", "too large"),
         ("1e-200 * x1 * 1e-200 + x2 <= 1", "too small"),
         ("1e308 * x1 <= -1e308 * x1", "too large"),

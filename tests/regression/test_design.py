@@ -159,12 +159,17 @@ def test_an_encoder_gives_later_blocks_the_same_columns(data):
         ("y ~ I(1 / (x - x))", "inf at row 0"),
         ("y ~ stray", "'n/q' among numbers at row 7"),
         ("y ~ log(stray)", "'n/q' among numbers at row 7"),
+        ("y ~ I(stray.where(stray == 'n/q', 1))", "'n/q' among numbers at row 7"),
         ("y ~ day", "convert them to real numbers"),
         ("y ~ empty", "121 of them in empty"),
         ("y ~ C(g, levels=['a', 'b'])", "'c' is not among its levels"),
         ("y ~ g + C(x):C(z):C(w)", r"too large: the term C\(x\):C\(z\):C\(w\)"),
+        ("y ~ .**9", r"too large: \(7 terms\)\*\*9"),
+        ("y ~ x^1000000000", "too large"),
+        ("y ~ ({0}) * ({0})".format("+".join(f"I(x * {j})" for j in range(300))), "too large"),
         ("y ~ bs(x, df=10**9)", r"bs\(x, df=10 \*\* 9\): the design is too large"),
     ],
+    ids=lambda text: text[:40],
 )
 def test_a_bad_formula_or_column_is_named(data, formula, message):
     data["stray"], data["day"] = data.x.astype(object), pd.Timestamp("2020-01-01")

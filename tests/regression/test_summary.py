@@ -20,7 +20,9 @@ def test_a_summary_has_the_table_and_the_proof(engel):
 
 
 def test_a_summary_says_when_the_fit_is_not_unique():
-    found = facts(ll.regress("y ~ 1", {"y": [1, 2, 3, 4]}).summary())
+    result = ll.regress("y ~ 1", {"y": [1, 2, 3, 4]})
+    found, optima = facts(result.summary()), ll.solution_set(result)
+    assert (optima.lower.tolist(), optima.upper.tolist()) == ([2], [3])
     assert found["Unique"].startswith("no") and "too few rows" in found["Standard errors"]
 
 

@@ -16,10 +16,12 @@ from lad_lp.cli.tables.layout import HEAD, Row, extent, locate, without_foot
 from lad_lp.cli.tables.names import folded, tidy
 from lad_lp.cli.tables.request import Grid, Request, shown
 from lad_lp.core.errors import InputError, LadError, require
+from lad_lp.regression.room import memory
 
 MOST_UNPACKED = 1 << 30  # Bytes.
 _MOST_ROWS = 1 << 20  # Excel's own limit.
 _MOST_CELLS = 50_000_000
+_BYTES_A_CELL = 16  # Once for Arrow, and once for pandas.
 
 
 @contextmanager
@@ -40,7 +42,11 @@ def _reading(kind: str) -> Iterator[None]:
 def read_parquet(data: bytes, request: Request) -> Grid:
     arrow, parquet = require("pyarrow", "files"), require("pyarrow.parquet", "files")
     with _reading("Parquet"):
-        table = parquet.ParquetFile(arrow.BufferReader(data)).read()
+        file = parquet.ParquetFile(arrow.BufferReader(data))
+        cells = file.metadata.num_rows * file.metadata.num_columns
+        if _BYTES_A_CELL * cells > memory():
+            raise InputError(f"its {cells:,} cells do not fit in memory; save fewer of them")
+        table = file.read()
         table.validate(full=True)
         body = table.to_pandas()
         body = body.reset_index(drop=not any(body.index.names), allow_duplicates=True)
@@ -52,10 +58,8 @@ def read_parquet(data: bytes, request: Request) -> Grid:
 def read_xlsx(data: bytes, request: Request) -> Grid:
     openpyxl = require("openpyxl", "files")
     with _reading("an Excel workbook"):
-        if (
-            sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).filelist)
-            > MOST_UNPACKED
-        ):
+        parts = zipfile.ZipFile(io.BytesIO(data)).filelist
+        if sum(part.file_size for part in parts) > MOST_UNPACKED:
             raise InputError("it unpacks to over 1 GB; save the table as CSV or Parquet")
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
         for sheet in book.worksheets:
@@ -105,6 +109,8 @@ def _best_sheet(sheets: dict[str, Any], request: Request) -> Grid:
     if rivals:
         notes.append(f"sheet {shown(name)} was read, not {shown(rivals[0])}; choose with --sheet")
     rows = [*layout.rows, *_trimmed(itertools.islice(sheets[name], _MOST_ROWS))]
+    if len(rows) > _MOST_ROWS:
+        raise InputError(f"sheet {shown(name)} has over {_MOST_ROWS:,} rows; save it as CSV")
     header = layout.header
     kept = {i + 1: row[: len(header)] for i, row in enumerate(rows) if i >= layout.start and row}
     body = pd.DataFrame(list(kept.values()), index=list(kept), dtype=object)
@@ -117,5 +123,5 @@ def _trimmed(rows: Iterable[Row]) -> list[Row]:
     for row in rows:
         if (cells := cells + len(row)) > _MOST_CELLS:
             raise InputError(f"a sheet spans over {_MOST_CELLS:,} cells; save the table as CSV")
-        result.append(row[: extent(row)])
+        result.append(row[: extent(row)] if row else row)
     return result

@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lad_lp import InputError
-from lad_lp.cli.tables import Kind, Request, read_table
+from lad_lp.cli.tables import Kind, Request, binary, read_table, reading
 
 CLEAN = "y,floor_area\n1.5,1200\n-2.25,980\n4,3500\n"
 VALUES = {"y": [1.5, -2.25, 4], "floor_area": [1200, 980, 3500]}
@@ -164,6 +164,7 @@ REFUSED = [
     (pd.DataFrame({"y": [1], "floor_area": [[1, 2]]}).to_parquet(), "holds lists"),
     ("y" * 3_000_000, "line 1 is over 2 MB long"),
     ("y," * 30_000, "over 20,000 columns"),
+    (CLEAN + "5," + "a" * 200_000, "line 5 has a field larger"),
 ]
 
 
@@ -281,6 +282,24 @@ def test_an_old_workbook_keeps_errors_and_dates_apart_from_numbers(read):
     for name, cause in (("day", "row 4: .* a date"), ("ratio", "row 5: .* '#DIV/0!'")):
         with pytest.raises(InputError, match=cause):
             read(content, [name])
+
+
+@pytest.mark.parametrize(
+    ("way", "module", "limit", "value", "cause"),
+    [
+        ("gzip", reading, "MOST_UNPACKED", 20, "unpacks to over"),
+        ("excel", binary, "MOST_UNPACKED", 20, "unpacks to over"),
+        ("excel", binary, "_MOST_ROWS", 3, "has over 3 rows"),
+        ("excel", binary, "_MOST_CELLS", 7, "spans over 7 cells"),
+        ("parquet", binary, "memory", lambda: 50, "6 cells do not fit in memory"),
+    ],
+)
+def test_a_file_past_a_limit_is_refused_not_cut(
+    read, monkeypatch, way, module, limit, value, cause
+):
+    monkeypatch.setattr(module, limit, value)
+    with pytest.raises(InputError, match=cause):
+        read(SAME[way])
 
 
 def test_text_needs_no_extra_and_the_other_formats_name_theirs(read, monkeypatch):
