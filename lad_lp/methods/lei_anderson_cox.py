@@ -35,7 +35,7 @@ _SPARSE = 0.2  # A dense array with at most this share of non-zeros is treated a
 def run(problem: Problem, start: Start | None, budget: Budget) -> Iterator[Claim]:
     rows = problem.rows
     if not rows.dense or np.count_nonzero(rows.A) <= _SPARSE * rows.A.size:
-        yield _as_given(rows, start, budget)
+        yield from _as_given(rows, start, budget)
         if not fits_densely(problem):
             return
     with serial_blas():
@@ -43,13 +43,13 @@ def run(problem: Problem, start: Start | None, budget: Budget) -> Iterator[Claim
     yield claim
 
 
-def _as_given(rows: Rows, start: Start | None, budget: Budget) -> Claim:
+def _as_given(rows: Rows, start: Start | None, budget: Budget) -> Iterator[Claim]:
     block = SparseBlock(rows, _units(rows))
     x, basis, dual = block.starting(start or Start(np.zeros(rows.A.shape[1])))
     if basis is None:
         near = None if start is None else block.rows.y - block.rows.A @ x
         basis = block.algebra.choose(*_first_rows(block.rows, near))
-    return block.exchange(budget, x, basis, dual)
+    return block.claims(budget, x, basis, dual)
 
 
 def _in_frame(block: Block, start: Start | None, budget: Budget) -> Claim:

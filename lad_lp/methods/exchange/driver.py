@@ -21,8 +21,11 @@ from lad_lp.core.tolerances import EPS, ROUNDING
 from lad_lp.methods.exchange import loop
 from lad_lp.methods.exchange.loop import Vertex
 from lad_lp.methods.exchange.refresh import (
+    DUST,
     TIE,
     column_defects,
+    has_dust,
+    is_noise,
     refine,
     row_defects,
     set_bounds,
@@ -81,6 +84,7 @@ class Exchange:
         self.rows, self.A, self.algebra, self.budget = rows, rows.matrix, algebra, budget
         self.linear = np.zeros((4, k)) if linear is None else linear
         self.rule = rule
+        self.idle: float | np.ndarray = 0.0  # inf for each pin that is known to move no residual.
         self.x = np.zeros((2, k))
         self.x[0] = x
         self.shift, self.forbidden = np.zeros(n), np.empty(n, np.uint8)
@@ -144,7 +148,7 @@ class Exchange:
     def _minimise(self, linear: np.ndarray, level: int = 0) -> Status:
         """Exchange with the slopes in hand, until a refreshed vertex is optimal."""
         budget, least, perturbed, stalls, endings = self.budget, PIVOT, False, 0, 0
-        self.vertex.leeway[:] = 0.0
+        self.vertex.leeway[:] = self.idle
         exact = self._refresh(linear, TIE)
         while True:
             rule = self.rule if level < len(_PERTURBATIONS) and stalls < 40 else loop.BLAND
@@ -220,14 +224,25 @@ class Exchange:
         else:  # Pins are about to leave, so this is not the end.
             vertex.slot_dual[:] = correction()
             return False
+        if not self.rows.dense and has_dust(value[0]):
+            value[:, is_noise(value[0], algebra.solve_transposed, DUST * sums[2])] = 0.0
         vertex.slot_dual[:] = value[0]
         return True
 
     def _fit_basis(self, x: np.ndarray, y: np.ndarray, shift: np.ndarray) -> bool:
         basis, defects = self.vertex.basis, np.empty(len(self.vertex.basis))
-        return refine(
+        fitted = refine(
             x, lambda: self.algebra.solve(row_defects(self.A, y, shift, basis, x, defects))
         )
+        if not self.rows.dense and has_dust(x[0]):
+            x[:, self._noise_in(x[0], DUST)] = 0.0
+        return fitted
+
+    def _noise_in(self, x: np.ndarray, share: float) -> np.ndarray:
+        """The entries of x that an error of this share in the basis would account for."""
+        basis = self.vertex.basis
+        terms = (abs(self.rows.A[basis.clip(0)]) @ np.abs(x)) * (basis >= 0)
+        return is_noise(x, self.algebra.solve, share * terms)
 
     def _perturb(self, size: float) -> None:
         """Move each residual a random way further onto the side that its lambda is on."""
@@ -254,6 +269,13 @@ class Exchange:
 
     def _descends_without_end(self, linear: np.ndarray) -> bool:
         self.ray = d = self._ray()
+        if self._descends(d, linear):
+            return True
+        # Where rows are parallel but for their rounding, an entry that should be 0 is not quite.
+        d[self._noise_in(d, ROUNDING)] = 0.0
+        return self._descends(d, linear)
+
+    def _descends(self, d: np.ndarray, linear: np.ndarray) -> bool:
         change, error = -(self.rows.A @ d), ROUNDING * (abs(self.rows.A) @ np.abs(d))
         moving = np.abs(change) > error
         slopes = np.where(change > 0, self.vertex.upper, self.vertex.lower)[moving]

@@ -28,6 +28,7 @@ from lad_lp.core.tolerances import EPS, ROUNDING
 from lad_lp.methods.exchange.loop import Vertex
 
 TIE = ROUNDING * 3 / 8  # Of a row's terms: a residual this small may have either sign.
+DUST = 1e-28  # Of a row's terms: the error that is left in twice the working precision.
 
 _SETTLED = 1e-11  # Of an entry: a correction after which the next would be far below rounding.
 _CANCELLED = 1e-9  # Of its correction: an entry that is on its way to zero.
@@ -48,6 +49,23 @@ def refine(value: np.ndarray, correction: Callable[[], np.ndarray]) -> bool:
         return False
     value[:, np.abs(value[0]) <= 1e3 * np.abs(change)] = 0.0
     return bool(size <= 1e-9 * np.abs(value[0]).max() or size < 1e-250)
+
+
+def has_dust(value: np.ndarray) -> bool:
+    """Whether some entry is small enough to be a zero that refinement has missed.
+
+    A sparse solve can leave the difference of two equal numbers, and then never touch it again.
+    """
+    sizes = np.abs(value)
+    return bool(((sizes > 0) & (sizes < 1e-20 * sizes.max(initial=0.0))).any())
+
+
+def is_noise(
+    value: np.ndarray, solve: Callable[[np.ndarray], np.ndarray], errors: np.ndarray
+) -> np.ndarray:
+    """The entries of a solution that are smaller than the effect of these errors in its data."""
+    first, second = np.random.default_rng(0).standard_normal((2, len(errors))) * errors
+    return np.abs(value) <= np.maximum(np.abs(solve(first)), np.abs(solve(second)))
 
 
 @strict_kernel

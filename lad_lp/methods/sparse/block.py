@@ -6,6 +6,8 @@ residual changes, and the last column in that direction is the aliased one.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import sparse
 
@@ -14,8 +16,6 @@ from lad_lp.core.solution import Budget, Claim, Start, Status
 from lad_lp.methods.exchange.driver import Exchange
 from lad_lp.methods.sparse import scaling
 from lad_lp.methods.sparse.engine import Factored
-
-_INVOLVED = 1e-7  # Of a null vector's largest entry: an entry that is more than rounding error.
 
 
 class SparseBlock:
@@ -44,28 +44,53 @@ class SparseBlock:
                 basis = self.algebra.complete(basis[: len(self.used)])
         return x[self.used], basis, dual
 
-    def exchange(
+    def claims(
         self, budget: Budget, x: np.ndarray, basis: np.ndarray, dual: np.ndarray | None = None
-    ) -> Claim:
-        """Exchange to the end. x and the basis are in terms of `rows`."""
+    ) -> Iterator[Claim]:
+        """Exchange to the end. x and the basis are in terms of `rows`.
+
+        A claim that is refused has come from a basis too near singular. The exchange then goes on
+        with that mended: first with the pinned coordinates at 0, and then with them as they were.
+        """
+        claim, exchange = self._run(budget, x, basis, dual)
+        x, dual = exchange.x[0].copy(), claim.dual
+        if claim.status == Status.OPTIMAL and basis.min() < 0:
+            with np.errstate(all="ignore"):
+                self.algebra.pin_last(basis, budget)
+                claim = claim._replace(x=exchange.with_zeros(-1 - basis[basis < 0]))
+        yield self._restated(claim, basis)
+        for zeroed in (True, False, False):
+            with np.errstate(all="ignore"):
+                basis = self.algebra.mended(basis, budget)
+            start = x.copy()
+            if zeroed:
+                start[-1 - basis[basis < 0]] = 0.0
+            claim, exchange = self._run(budget, start, basis, dual)
+            yield self._restated(claim, basis)
+            if not zeroed:
+                x, dual = exchange.x[0].copy(), claim.dual
+
+    def _run(
+        self, budget: Budget, x: np.ndarray, basis: np.ndarray, dual: np.ndarray | None
+    ) -> tuple[Claim, Exchange]:
         with np.errstate(all="ignore"):
             exchange = Exchange(self.rows, self.algebra, budget, x, basis, dual)
-            claim = exchange.run()
-            if claim.status == Status.OPTIMAL:
-                claim = self._without_aliased(claim, exchange)
-        if claim.status == Status.UNBOUNDED:
-            claim = claim._replace(ray=self._widened(claim.ray))
-        return claim if claim.x is None else claim._replace(x=self._widened(claim.x))
+            if basis.min() < 0:
+                exchange.idle = np.where(self.algebra.null_pins(self.rows.A), np.inf, 0.0)
+            return exchange.run(), exchange
 
-    def _without_aliased(self, claim: Claim, exchange: Exchange) -> Claim:
-        basis, free = exchange.vertex.basis, np.ones(self.width, dtype=bool)
+    def _restated(self, claim: Claim, basis: np.ndarray) -> Claim:
+        if claim.x is None:
+            return claim
+        claim = claim._replace(x=(x := self._widened(claim.x)))
+        if claim.status == Status.UNBOUNDED:
+            return claim._replace(ray=self._widened(claim.ray))
+        if claim.status != Status.OPTIMAL:
+            return claim
+        free = np.ones(self.width, dtype=bool)
         free[self.used] = False
-        if basis.min() < 0:
-            self.algebra.pin_last(basis, _INVOLVED)
-            pinned = -1 - basis[basis < 0]
-            free[self.used[pinned]] = True
-            claim = claim._replace(x=exchange.with_zeros(pinned))
-        return claim._replace(aliased=tuple(np.flatnonzero(free).tolist()))
+        free[self.used[-1 - basis[basis < 0]]] = True
+        return claim._replace(aliased=tuple(np.flatnonzero(free & (x == 0)).tolist()))
 
     def _widened(self, values: np.ndarray | None) -> np.ndarray:
         wide = np.zeros(self.width)

@@ -15,11 +15,19 @@ from lad_lp.core.compiled import case, kernel, lean_kernel, part, unsigned
 from lad_lp.core.inputs import Matrix
 from lad_lp.core.products import Csr, dots
 from lad_lp.core.rows import as_csr
+from lad_lp.core.solution import Budget
 from lad_lp.methods.exchange.loop import carry, edge, replace
 from lad_lp.methods.sparse import lu as factors
 from lad_lp.methods.sparse.factors import USED, Lu
 
 _FADED = 1e-19  # Of an edge's size: an entry that moves no row. Along a band, most are that small.
+_INVOLVED = 1e-7  # Of a null vector's largest entry: an entry that is more than rounding error,
+_CENTRAL = 0.5  # and one at which a pin holds it firmly.
+_NULL = 1e-14  # Of its terms: a sum that is only rounding error.
+_FAIR = 1e7  # The condition number that is worth paying to have the last columns aliased.
+_SINGULAR = 1e13  # The one at which a chosen basis gives up a row.
+_MOST_REPAIRS = 200
+_MOST_MOVED = 1 << 26  # Pins times unknowns.
 
 
 class Engine(NamedTuple):
@@ -62,6 +70,8 @@ class Factored:
         """A well-conditioned basis of these rows, the earlier the better, and pins for the rest."""
         before = self.engine.lu.basis.copy()
         self._adopt(factors.choose(self.engine.lu, self.engine.A, candidates, equal), before)
+        with np.errstate(all="ignore"):
+            self._repair()
         self.fresh = True
         return self.engine.lu.basis.copy()
 
@@ -72,16 +82,68 @@ class Factored:
         self.fresh = True
         return self.engine.lu.basis.copy()
 
-    def pin_last(self, basis: np.ndarray, share: float) -> None:
+    def null_pins(self, A: Matrix) -> np.ndarray:
+        """A mask of the pins whose edges move no residual, and so no random sum of residuals."""
+        random, k = np.random.default_rng(0), A.shape[1]
+        weights = random.standard_normal(len(self.norms)) / self.norms
+        errors = random.standard_normal((2, k)) * (np.abs(weights) @ abs(A))
+        noise = np.maximum(*(np.abs(self.solve_transposed(error)) for error in errors))
+        moved = np.abs(self.solve_transposed(weights @ A))
+        return (self.engine.lu.basis < 0) & (moved <= _NULL * noise) & (noise < np.inf)
+
+    def pin_last(self, basis: np.ndarray, budget: Budget) -> None:
+        """Move each pin to the last column in its edge, unless that would cost many digits."""
+        before, growth = basis.copy(), self._growth()
+        self._move_pins(basis, _INVOLVED, budget)
+        if not self._growth() <= max(_FAIR, 100 * growth):
+            basis[:] = before
+            self.factorise(basis)
+            self._move_pins(basis, _CENTRAL, budget)
+
+    def mended(self, basis: np.ndarray, budget: Budget) -> np.ndarray:
+        """The rows of a basis that are clearly independent, with pins that hold the rest firmly."""
+        basis = self.choose(basis[basis >= 0], len(basis))
+        self._move_pins(basis, _CENTRAL, budget)
+        return basis
+
+    def _growth(self) -> float:
+        return float(np.abs(self._probe()[1]).max())
+
+    def _probe(self) -> tuple[np.ndarray, np.ndarray]:
+        """A change in each slot of about its row's size, and the scaled change that it makes in x.
+
+        Sound pivots do not rule out a huge one: along a band, the inverse can grow geometrically.
+        """
+        basis, scales = self.engine.lu.basis, self.engine.lu.scales
+        sizes = np.where(basis < 0, scales[(-1 - basis).clip(0)], self.norms[basis.clip(0)])
+        sizes *= np.random.default_rng(0).uniform(-1, 1, len(sizes))
+        return sizes, np.nan_to_num(factors.solved(self.engine.lu, sizes) / scales, nan=0.0)
+
+    def _repair(self) -> None:
+        """Put pins in place of the slots that make the inverse huge."""
+        for _ in range(_MOST_REPAIRS):
+            sizes, moved = self._probe()
+            column, basis = np.abs(moved).argmax(), self.engine.lu.basis.copy()
+            if abs(moved[column]) <= _SINGULAR:
+                return
+            unit = np.eye(1, len(basis), column)[0]
+            shares = sizes * factors.solved(self.engine.lu, unit, transposed=True)
+            basis[np.abs(np.nan_to_num(shares, nan=0.0)).argmax()] = -1 - column
+            self.factorise(basis)
+
+    def _move_pins(self, basis: np.ndarray, share: float, budget: Budget) -> None:
         """Move each pin to the last column that has this share of its edge's largest entry."""
-        for slot in np.flatnonzero(basis < 0):
+        slots = np.flatnonzero(basis < 0)
+        for slot in slots if len(slots) * len(basis) <= _MOST_MOVED else ():
+            if budget.seconds_left <= 0:
+                break
             unit = np.zeros(len(basis))
             unit[slot] = 1.0
             sizes = np.abs(self.solve(unit)) / self.engine.lu.scales
-            pin = -1 - np.flatnonzero(sizes >= share * sizes.max()).max(initial=0)
-            if pin < basis[slot]:
-                basis[slot] = pin
-                if not _put(self.engine.lu, self.engine.A, slot, pin):
+            involved = np.flatnonzero(sizes >= share * sizes.max())
+            if basis[slot] < 0 and len(involved) and basis[slot] != -1 - involved[-1]:
+                basis[slot], self.fresh = -1 - involved[-1], False
+                if not _put(self.engine.lu, self.engine.A, slot, basis[slot]):
                     self.factorise(basis)
 
     def factorise(self, basis: np.ndarray) -> None:
@@ -104,22 +166,13 @@ class Factored:
         """The updated factors serve."""
 
     def solve(self, values: np.ndarray) -> np.ndarray:
-        return _solve(self.engine.lu, values, np.empty(len(values)), False)
+        return factors.solved(self.engine.lu, values)
 
     def solve_transposed(self, g: np.ndarray) -> np.ndarray:
-        return _solve(self.engine.lu, g, np.empty(len(g)), True)
+        return factors.solved(self.engine.lu, g, transposed=True)
 
     def size(self, a: np.ndarray) -> float:
         return float(np.hypot.reduce(a[a != 0] * self.engine.lu.scales[a != 0], initial=0.0))
-
-
-@kernel
-def _solve(lu: Lu, w: np.ndarray, v: np.ndarray, transposed: bool) -> np.ndarray:
-    if transposed:
-        factors.solve_transposed(lu, w, v)
-    else:
-        factors.solve(lu, w, v)
-    return v
 
 
 @lean_kernel

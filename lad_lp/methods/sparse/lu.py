@@ -4,15 +4,15 @@ Slot p of B holds row basis[p] of A, or the unit row e_j if basis[p] = -1 - j. I
 factorised: E B' = U, where E is a product of elementary matrices and U is a permuted triangle
 with one column for each slot.
 
-Python calls `allocate`, `factorise` and `choose`. Kernels call `solve`, `solve_transposed` and
-`replace`.
+Python calls `allocate`, `factorise`, `choose` and `solved`. Kernels call `solve`,
+`solve_transposed` and `replace`.
 """
 
 from __future__ import annotations
 
 import numpy as np
 
-from lad_lp.core.compiled import kernel, part, unsigned
+from lad_lp.core.compiled import lean_kernel, part, unsigned
 from lad_lp.core.inputs import Matrix
 from lad_lp.core.products import Csr
 from lad_lp.methods.sparse.factors import (
@@ -31,8 +31,6 @@ from lad_lp.methods.sparse.markowitz import eliminate, workspace
 MOST_UPDATES = 100
 DEPENDENT = 1e-12  # A row of a basis is dependent if elimination leaves only this share of it.
 DOUBTFUL = 1e-7  # A candidate is passed over if elimination leaves only this share of it.
-MOST_GROWTH = 1e13  # The condition number at which a chosen basis gives up a row.
-MOST_REPAIRS = 20
 CANCELLED = 1e-7  # An update is refused if its pivot is only this share of the terms in it.
 
 
@@ -67,7 +65,7 @@ def factorise(lu: Lu, A: Csr, basis: np.ndarray) -> tuple[Lu, np.ndarray]:
 
 
 def choose(lu: Lu, A: Csr, candidates: np.ndarray, equal: int = 0) -> Lu:
-    """Factorise a well-conditioned basis, `lu.basis`, drawn from any number of candidate rows.
+    """Factorise a basis, `lu.basis`, drawn from any number of candidate rows.
 
     A row is taken if it is clearly independent of those before it, and unit rows fill the slots
     that are left. Among the first `equal` rows there is no preference, which saves time.
@@ -78,12 +76,6 @@ def choose(lu: Lu, A: Csr, candidates: np.ndarray, equal: int = 0) -> Lu:
     if (lu.basis[: len(first)] != first).any():
         lu = _build(lu, A, candidates, min(equal, len(first)), DOUBTFUL)
         lu, _ = factorise(lu, A, np.sort(lu.basis))
-    for _ in range(MOST_REPAIRS):
-        slot, column = _weakest(lu, A, np.empty(k), np.empty(k))
-        if slot < 0:
-            break
-        lu.basis[slot] = -1 - column
-        lu, _ = factorise(lu, A, lu.basis)
     return lu
 
 
@@ -104,6 +96,21 @@ def _build(lu: Lu, A: Csr, rows: np.ndarray, equal: int, tolerance: float) -> Lu
                 return lu
         room = 2 * len(lu.values)
         lu = lu._replace(indices=np.empty(room, dtype=np.int32), values=np.empty(room))
+
+
+def solved(lu: Lu, w: np.ndarray, *, transposed: bool = False) -> np.ndarray:
+    """The v for which B v = w, or B'v = w."""
+    v = np.empty(len(w))
+    _solve_either(lu, w, v, transposed)
+    return v
+
+
+@lean_kernel
+def _solve_either(lu: Lu, w: np.ndarray, v: np.ndarray, transposed: bool) -> None:
+    if transposed:
+        solve_transposed(lu, w, v)
+    else:
+        solve(lu, w, v)
 
 
 @part
@@ -220,32 +227,3 @@ def _apply_etas(lu: Lu, v: np.ndarray) -> None:
         for e in range(unsigned(etas[eta, 0]), unsigned(etas[eta, 1])):
             entry += values[e] * v[unsigned(indices[e])]
         v[etas[eta, 2]] -= entry
-
-
-@kernel
-def _weakest(lu: Lu, A: Csr, w: np.ndarray, v: np.ndarray) -> tuple[int, int]:
-    """The slot and the column of a huge entry in the inverse of the scaled B, or -1 and -1.
-
-    Sound pivots do not rule one out: along a band, the inverse can grow geometrically.
-    """
-    for slot in range(len(w)):
-        row = lu.basis[slot]
-        w[slot] = lu.scales[-1 - row] if row < 0 else 0.0
-        for e in range(A.indptr[max(row, 0)], A.indptr[max(row + 1, 0)]):
-            w[slot] += abs(A.data[e]) * lu.scales[A.indices[e]]
-        w[slot] *= 1.0 if slot * 0.6180339887 % 1 < 0.5 else -0.7
-    solve(lu, w, v)
-    column, largest = -1, MOST_GROWTH
-    for j in range(len(v)):
-        if abs(v[j]) > largest * lu.scales[j]:
-            column, largest = j, abs(v[j]) / lu.scales[j]
-        v[j] = 0.0
-    if column < 0:
-        return -1, -1
-    v[column] = 1.0
-    solve_transposed(lu, v, v)
-    weakest, largest = -1, 0.0
-    for slot in range(len(v)):
-        if abs(v[slot] * w[slot]) > largest:
-            weakest, largest = slot, abs(v[slot] * w[slot])
-    return weakest, column

@@ -33,12 +33,12 @@ def run(problem: Problem, start: Start | None, budget: Budget) -> Iterator[Claim
         x, basis, dual = block.starting(start)
         assert basis is not None
         trial = Budget(min(budget.iterations_left, 50), budget.seconds_left)
-        claim = block.exchange(trial, x, basis, dual)
+        claim = next(block.claims(trial, x, basis, dual))
         budget.iterations += trial.iterations
         if claim.status != Status.LIMIT or budget.spent:
             yield claim
     x, dual = approach(block.rows, budget)
-    yield block.exchange(budget, x, _nearest_basis(block, x, dual), dual)
+    yield from block.claims(budget, x, _nearest_basis(block, x, dual), dual)
 
 
 def _nearest_basis(block: SparseBlock, x: np.ndarray, dual: np.ndarray) -> np.ndarray:
