@@ -95,9 +95,10 @@ class Block:
         age: int = 0,
     ) -> Claim:
         """Exchange to the end, from what `starting` gave."""
-        claim = Exchange(self.rows, algebra, budget, x, basis, dual, self.linear, rule, age).run()
+        exchange = Exchange(self.rows, algebra, budget, x, basis, dual, self.linear, rule, age)
+        claim = exchange.run()
         if claim.status == Status.OPTIMAL and self.frame.null is not None:
-            claim = self._along_null_space(claim, self.frame.null)
+            claim = self._along_null_space(claim, self.frame.null, exchange)
         if self.kinked is None:
             return claim
         kinked, n = self.kinked, len(self.given.y)
@@ -108,15 +109,16 @@ class Block:
         dual = scattered(claim.dual, kinked, np.array(self.given.spread().up))
         return claim._replace(dual=dual, basis=kinked[claim.basis])
 
-    def _along_null_space(self, claim: Claim, null: np.ndarray) -> Claim:
+    def _along_null_space(self, claim: Claim, null: np.ndarray, exchange: Exchange) -> Claim:
         """No kink stops a move along the null space, so the linear term must not favour one."""
-        rates = (self.linear[0] + self.linear[1]) @ null
-        if rates.any():
-            sizes = self.linear[2] + np.abs(claim.dual) @ np.abs(self.rows.A)
-            clarity = np.abs(rates) - ROUNDING / 4 * (sizes @ np.abs(null))
-            if clarity[j := clarity.argmax()] > 0:
-                ray = np.sign(rates[j]) * null[:, j]
-                return Claim(Status.UNBOUNDED, claim.x, ray=ray, iterations=claim.iterations)
+        pull = self.linear[0] + self.linear[1]
+        if (pull @ null).any():
+            errors = ROUNDING / 4 * (self.linear[2] + np.abs(claim.dual) @ np.abs(self.rows.A))
+            for j in np.flatnonzero(np.abs(pull @ null) > errors @ np.abs(null)):
+                d = exchange.levelled(null[:, j])
+                if abs(pull @ d) > errors @ np.abs(d):
+                    ray = np.sign(pull @ d) * d
+                    return Claim(Status.UNBOUNDED, claim.x, ray=ray, iterations=claim.iterations)
         return claim._replace(aliased=self.frame.aliased)
 
 

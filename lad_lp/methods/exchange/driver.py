@@ -90,6 +90,7 @@ class Exchange:
         self.shift, self.forbidden = np.zeros(n), np.empty(n, np.uint8)
         slots = np.zeros(len(basis)), np.zeros(len(basis))
         dual = np.zeros(n) if dual is None else dual.copy()
+        self.held = basis[basis >= 0], dual[basis[basis >= 0]]  # A warm start's multipliers.
         self.vertex = Vertex(
             basis, *slots, np.empty(n), dual, np.empty(n), np.empty(n), algebra.norms
         )
@@ -130,12 +131,21 @@ class Exchange:
         self.x[:, pinned] = 0.0
         return self.x[0].copy()
 
+    def levelled(self, direction: np.ndarray) -> np.ndarray:
+        """The direction, corrected so that it moves no row of the basis."""
+        d, zeros = np.stack([direction, 0 * direction]), np.zeros(len(self.shift))
+        self._fit_basis(d, Rows.of(self.rows.A, 0 * zeros, 0, 0).y, zeros)
+        return d[0]
+
     def _use_true_slopes(self) -> int:
         return set_bounds(*self.rows[2:], self.vertex.lower, self.vertex.upper, self.forbidden)
 
     def _use_steep_slopes(self, steepness: float) -> None:
         self._use_true_slopes()
         steepen(*self.vertex[5:], self.algebra.size(self.linear[0]), steepness)
+        (rows, dual), lower, upper = self.held, self.vertex.lower, self.vertex.upper
+        lower[rows] = np.minimum(lower[rows], np.where(self.forbidden[rows] & 2, 2 * dual, np.inf))
+        upper[rows] = np.maximum(upper[rows], np.where(self.forbidden[rows] & 1, 2 * dual, -np.inf))
 
     def _use_violations_only(self) -> None:
         self.vertex.upper[:] = (self.forbidden & 1) / self.vertex.norms

@@ -32,6 +32,7 @@ DUST = 1e-28  # Of a row's terms: the error that is left in twice the working pr
 
 _SETTLED = 1e-11  # Of an entry: a correction after which the next would be far below rounding.
 _CANCELLED = 1e-9  # Of its correction: an entry that is on its way to zero.
+_SUBNORMAL = 2e-308  # Where an entry on that way gets stuck.
 
 
 def refine(value: np.ndarray, correction: Callable[[], np.ndarray]) -> bool:
@@ -75,7 +76,7 @@ def _correct(value: np.ndarray, change: np.ndarray) -> float:
     for j in range(len(change)):
         high, low = add_exactly(value[0, j], value[1, j], change[j])
         high, low = add_exactly(high, 0.0, low)
-        if abs(high) < _CANCELLED * abs(change[j]):
+        if abs(high) < max(_CANCELLED * abs(change[j]), _SUBNORMAL):
             high = low = 0.0
         value[0, j], value[1, j] = high, low
         if not abs(change[j]) <= _SETTLED * abs(high):
