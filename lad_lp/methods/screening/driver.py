@@ -20,8 +20,12 @@ from lad_lp.core.solution import Budget, Claim, Start, Status
 from lad_lp.methods.dense import newton
 from lad_lp.methods.dense.block import Block, scattered
 from lad_lp.methods.screening import passes
+from lad_lp.methods.screening.model import Model
 from lad_lp.methods.screening.passes import Band, Cut, Picked, joined, without
 from lad_lp.methods.screening.pilot import Pilot, Source
+
+_Found = tuple[Band, Block, np.ndarray]  # A band, its rows made ready, and a guess at the optimum.
+_WIDE = "too many rows lie near the fit to gather them in one place"
 
 
 def screened(source: Source, start: Start | None, budget: Budget) -> Iterator[tuple[Claim, Band]]:
@@ -30,7 +34,7 @@ def screened(source: Source, start: Start | None, budget: Budget) -> Iterator[tu
     if pilot.conflict is not None:
         yield pilot.conflict, Band(pilot.sample, pilot.block.linear, Cut(pilot.x, 0.0))
         return
-    band, block, guess = _close_in(pilot, budget)
+    band, block, guess = _by_newton(pilot) or _by_model(pilot, pilot.x)
     warm, near, rounds = _within(start, band.kept.places) or Start(guess), False, 0
     while True:
         everything = band.cut.width == math.inf
@@ -61,37 +65,59 @@ def screened(source: Source, start: Start | None, budget: Budget) -> Iterator[tu
                 dual = scattered(claim.dual, np.arange(kept), np.zeros(len(band.kept.places)))
                 warm, near = Start(x, claim.basis, dual), True
                 continue
-        pilot.count = 4 * max(pilot.count, len(band.kept.places))
-        band = _screen(pilot, band.cut.centre)
-        block, warm, near, rounds = _block(band), Start(guess), False, 0
+        pilot.least = (2 if pilot.smooth else 4) * max(pilot.count, len(band.kept.places))
+        pilot.count = pilot.least
+        if pilot.count > source.room:
+            yield Claim(Status.UNCERTIFIED, guess, iterations=budget.iterations, remark=_WIDE), band
+            return
+        band, block, guess = _by_model(pilot, guess)
+        warm, near, rounds = Start(guess), False, 0
 
 
-def _close_in(pilot: Pilot, budget: Budget) -> tuple[Band, Block, np.ndarray]:
-    """Steps on all the rows, until a band seems to hold the optimum; and a guess at that."""
-    x, expected, trusted = pilot.x, pilot.error, True
-    for _ in range(10):
+def _by_newton(pilot: Pilot) -> _Found | None:
+    """Steps on all the rows, until a band seems to hold the optimum. None if they mislead."""
+    x, expected = pilot.x, pilot.error
+    while not pilot.shake:
         band = _screen(pilot, x)
         block, kept = _block(band), len(band.kept.places)
-        if not pilot.smooth or band.cut.width == math.inf or budget.spent:
-            break
-        if len(pilot.block.frame.Q) == 0:
-            break
-        newton_serves = trusted and not pilot.shake
-        guess = _newton(band, block) if newton_serves else pilot.corrected(band)
+        if _is_final(pilot, band):
+            return band, block, x
+        guess = _newton(band, block)
         reach = math.inf if guess is None else _reach(band, guess)
         if guess is not None and reach < 0.7:
             return band, block, guess
         distance = reach * kept  # About as many rows as a band would need.
-        if guess is not None and distance < 3 * expected and newton_serves:
-            x, expected = guess, distance / 3
-            pilot.count = pilot.count_after(distance, kept)
-        elif newton_serves:
+        if guess is None or not 0 < distance < 3 * expected:
             pilot.rethink()
-            x, trusted = pilot.x, False
-        else:
-            x = x if guess is None else guess
-            pilot.count = int((3 if guess is None else 1.3) * pilot.count)
-    return band, block, band.cut.centre
+            break
+        x, expected = guess, min(distance, 2 * expected) / 3
+        pilot.count = pilot.count_after(distance, kept)
+    return None
+
+
+def _by_model(pilot: Pilot, x: np.ndarray) -> _Found:
+    """As `_by_newton`, but slower and surer."""
+    for step in range(6):
+        band = _screen(pilot, x)
+        if _is_final(pilot, band):
+            break
+        model = Model(band, pilot.sample, pilot.budget)
+        if model.x is not None:
+            x = model.x
+            if _reach(band, x) < 0.7:
+                break
+        if step and pilot.gauge is None:
+            pilot.rethink()
+        elif step and model.x is not None:
+            pilot.gauge_by(model.moves(2 * pilot.count / pilot.error))
+        pilot.count = int(min((3 if model.x is None else 1.3) * pilot.count, pilot.source.room))
+    return band, _block(band), x
+
+
+def _is_final(pilot: Pilot, band: Band) -> bool:
+    """Whether no further step can help."""
+    nothing_to_fit = len(pilot.block.frame.Q) == 0
+    return not pilot.smooth or band.cut.width == math.inf or pilot.budget.spent or nothing_to_fit
 
 
 def _screen(pilot: Pilot, x: np.ndarray) -> Band:

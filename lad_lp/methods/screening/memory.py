@@ -20,6 +20,8 @@ from lad_lp.methods.screening.pilot import sample_size
 class Pieces:
     """A problem as a `Source`."""
 
+    room = np.inf
+
     def __init__(self, problem: Problem) -> None:
         self.shape = n, k = problem.shape
         self.balance = balance(max(problem.blocks, key=lambda block: len(block.y)))

@@ -74,6 +74,13 @@ class Picked(NamedTuple):
     def shaken(self, shake: float) -> Rows:
         return shaken(self.rows, self.places, shake)
 
+    def weighted(self, shake: float) -> Rows:
+        """The rows of a sample, each as heavy as all those for which it stands."""
+        rows, marks = self.shaken(shake), self.marks
+        if len(marks) and marks.min() == marks.max():
+            marks = marks[:1]
+        return Rows(rows.A, rows.y, frozen(rows.up * marks), frozen(rows.down * marks))
+
 
 class Band(NamedTuple):
     """The kept rows, and the others' part of A'lambda, which has their signs at the cut."""

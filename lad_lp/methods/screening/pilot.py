@@ -9,11 +9,10 @@ from typing import Any, Protocol
 import numpy as np
 
 from lad_lp.core.inputs import frozen
-from lad_lp.core.rows import Rows, stack
 from lad_lp.core.solution import Budget, Claim, Start, Status
 from lad_lp.methods.dense.block import Block
 from lad_lp.methods.screening import passes
-from lad_lp.methods.screening.passes import Band, Cut, Picked, joined, without
+from lad_lp.methods.screening.passes import Cut, Picked, joined
 
 _DEVIATIONS = 4.0  # Standard errors by which the worst row's fit may be off.
 _SKETCH = 12  # Random directions that tell a leverage well enough.
@@ -24,6 +23,7 @@ class Source(Protocol):
 
     shape: tuple[int, int]
     balance: float  # 4 tau (1 - tau) or the like: how evenly the rows fall on the two sides.
+    room: float  # The most rows that may be gathered in one place.
 
     def each(self, function: Callable[..., Any], *arguments: Any) -> tuple[list[Any], list[Any]]:
         """Run a pass on every piece. Returns the first results, and the second."""
@@ -54,6 +54,7 @@ class Pilot:
         self.size = sample_size(n, k, source.balance)
         self.least = max(int(1.2 * math.sqrt(n * k * source.balance)), 4 * k + 100)
         self.gauge: np.ndarray | None = None
+        self.plain: np.ndarray | None = None  # The gauge that the design alone gives.
         self.conflict: Claim | None = None
         self.shake = 0.0
         self._draw(1.0)
@@ -73,37 +74,41 @@ class Pilot:
         if self.gauge is None:
             self._draw_by_leverage()
             self._fit(None)
-        if self.smooth and not self.shake:
+        if self.smooth:
             self._break_ties()
 
     def _draw_by_leverage(self) -> None:
         frame, probe = self.block.frame, self.probe.rows
-        gauge = frame.transform.T / np.median(frame.norms)
+        gauge = frame.transform.T / _middle(_norms(self.block))
         if len(gauge) > _SKETCH + 4:
             mix = np.random.default_rng(0).standard_normal((len(gauge), _SKETCH))
             gauge = math.sqrt(len(gauge) / _SKETCH) * np.linalg.qr(mix)[0].T @ gauge
-        if frame.null is not None:  # Any row outside the sample's span has a huge leverage.
-            noise = np.abs(self.sample.rows.A).max(axis=0) @ np.abs(frame.null)
-            gauge = np.vstack([gauge, (frame.null / np.maximum(1e-11 * noise, 1e-100)).T])
-        self.gauge = frozen(np.ascontiguousarray(gauge))
-        self.probe_leverage = passes.leverage(probe, self.gauge)
         spans = probe.up + probe.down
         spans = spans[(spans > 0) & (spans < np.inf)]
-        self._draw(float(spans.mean()) if len(spans) else 1.0)
+        for _ in range(3):  # A new sample can miss a rare column that the last one had.
+            null, aliased = self.block.frame.null, {*self.block.frame.aliased}
+            if null is not None:  # Any row outside the sample's span has a huge leverage.
+                noise = np.abs(self.sample.rows.A).max(axis=0) @ np.abs(null)
+                gauge = np.vstack([gauge, (null / np.maximum(1e-11 * noise, 1e-100)).T])
+            self.plain = gauge
+            self._use(gauge)
+            self._draw(float(spans.mean()) if len(spans) else 1.0)
+            if aliased.issuperset(self.block.frame.aliased):
+                break
 
     def _draw(self, span: float) -> None:
         rate = self.size / self.source.shape[0]
         found, few = self.source.each(passes.draw, rate, self.gauge, span)
         self.sample: Picked = joined(found)
-        self.block = Block(_weighted(self.sample, 0.0))
-        self.smooth = all(few) and self.block.soft > 0.3 * len(self.block.rows.y)
+        self.block = Block(self.sample.weighted(0.0))
+        self.smooth = all(few) and bool(self.block.soft > 0.3 * len(self.block.rows.y))
 
     def _uneven(self) -> bool:
         block, marks = self.block, self.sample.marks
         if block.frame.aliased or not self.smooth:
             return bool(block.frame.aliased)
         drawn = (marks if block.kinked is None else marks[block.kinked]) > 1
-        norms, spans = block.frame.norms[drawn], block.rows.up + block.rows.down
+        norms, spans = _norms(block)[drawn], block.rows.up + block.rows.down
         if len(norms) == 0:
             return True
         spans = spans[drawn & (spans < np.inf)] if len(spans) > 1 else spans
@@ -140,29 +145,33 @@ class Pilot:
 
     def _break_ties(self) -> None:
         """Fit the shaken sample exactly. The shake stays if that fit has many tied rows."""
-        A, y = self.probe.rows[:2]
+        shake = self.shake or self._shake_at(self.x)
         with np.errstate(all="ignore"):
-            spread = _middle(np.abs(y - A.dot(self.x)))
-            shake = max(1e-6 * spread, 1e-11 * _middle(np.abs(y) + np.abs(A).dot(np.abs(self.x))))
-            if not shake < math.inf:
-                return
-            claim = Block(_weighted(self.sample, shake)).solve(self.budget, Start(self.x))
+            claim = Block(self.sample.weighted(shake)).solve(self.budget, Start(self.x))
             if claim.status == Status.OPTIMAL and claim.x is not None:
                 _, rows, marks = self.sample
                 tied = marks[np.abs(rows.y - rows.A.dot(claim.x)) < 4 * shake]
-                if tied.sum() * (1 - len(self.x) / max(len(tied), 1)) > self.least / 2:
-                    self.x, self.shake = claim.x, shake
+                many = tied.sum() * (1 - len(self.x) / max(len(tied), 1)) > self.least / 2
+                self.x, self.shake = claim.x, self.shake or shake * many
 
-    def corrected(self, band: Band) -> np.ndarray | None:
-        """The optimum if the rows not kept had their true slope at the centre, and from there on
-        bent as the sample does. Unlike a Newton step, this sees gaps and clumps in the residuals.
-        """
-        kept, linear, cut = band
-        far = self.sample.take(np.flatnonzero(~np.isin(self.sample.places, kept.places)))
-        rows = _weighted(far, self.shake)
-        block = Block(stack([kept.shaken(self.shake), rows]), without(linear, rows, cut))
-        claim = block.solve(self.budget, Start(cut.centre))
-        return claim.x if claim.status == Status.OPTIMAL else None
+    def _shake_at(self, x: np.ndarray) -> float:
+        """Far less than a typical residual, and far more than its rounding error."""
+        A, y = self.probe.rows[:2]
+        with np.errstate(all="ignore"):
+            terms = np.abs(y) + np.abs(A).dot(np.abs(x))
+            shake = max(1e-6 * _middle(np.abs(y - A.dot(x))), 1e-11 * _middle(terms))
+        return shake if shake < math.inf else 0.0
+
+    def gauge_by(self, moves: np.ndarray) -> None:
+        """From now on, take a row's leverage from how far these moves of x change its fit."""
+        assert self.plain is not None
+        size = _middle(passes.leverage(self.probe.rows, moves))
+        floor = 0.01 * min(self.shake or math.inf, 1e-3 * size)
+        self._use(np.vstack([moves, floor * self.plain]))
+
+    def _use(self, gauge: np.ndarray) -> None:
+        self.gauge = frozen(np.ascontiguousarray(gauge))
+        self.probe_leverage = passes.leverage(self.probe.rows, self.gauge)
 
     def count_after(self, distance: float, kept: int) -> int:
         """The rows needed after a Newton step over this many, whose Hessian came from `kept`."""
@@ -171,12 +180,26 @@ class Pilot:
         return max(int(1.8 * slip * distance + 2.5 * math.sqrt(k * distance)), self.least)
 
     def cut(self, x: np.ndarray) -> Cut:
-        """The cut around x that keeps about `count` rows."""
-        aliased = bool(self.block.frame.aliased)
-        return Cut(frozen(x), self._width(x), self.gauge, self.shake, self.smooth, aliased)
+        """The cut around x that keeps about `count` rows. If more are tied there, it shakes."""
+        width, aliased = self._width(x), bool(self.block.frame.aliased)
+        if not self.shake and self.smooth and self._is_rounding(width, x):
+            self.shake = self._shake_at(x)
+            width = self._width(x)
+        return Cut(frozen(x), width, self.gauge, self.shake, self.smooth, aliased)
+
+    def _is_rounding(self, width: float, x: np.ndarray) -> bool:
+        """Whether a band of this width is no more than the error of most rows' residuals."""
+        A, y = (part[:15] for part in self.probe.rows[:2])
+        with np.errstate(all="ignore"):
+            errors = 1e-14 * (np.abs(y) + np.abs(A).dot(np.abs(x)))
+            within = int(np.count_nonzero(width * self.probe_leverage[:15] < errors))
+        return width <= 1e-300 or within > 7
 
     def _width(self, x: np.ndarray) -> float:
-        share, probe = self.count / self.source.shape[0], self.probe.shaken(self.shake)
+        share, probe = (
+            max(self.count, self.least) / self.source.shape[0],
+            self.probe.shaken(self.shake),
+        )
         with np.errstate(all="ignore"):
             sizes = np.abs(probe.y - probe.A.dot(x)) / self.probe_leverage
         if share > 0.5 or len(sizes) == 0:
@@ -184,20 +207,19 @@ class Pilot:
         place = min(max(int(share * len(sizes)), 30 + len(x) * bool(self.shake)), len(sizes) - 1)
         sizes.partition(place)
         width = sizes.item(place) * min(share * len(sizes) / max(place, 1), 1.0)
-        return max(width, 1e-300) if width < math.inf else math.inf
+        if not width < math.inf:  # All the rows that can move are few.
+            width = 2 * sizes[sizes < math.inf].max(initial=-math.inf)
+        return max(width, 1e-300) if width >= 0 else math.inf
 
 
-def _weighted(sample: Picked, shake: float) -> Rows:
-    """The rows, each as heavy as all those for which it stands."""
-    rows, marks = sample.shaken(shake), sample.marks
-    if len(marks) and marks.min() == marks.max():
-        marks = marks[:1]
-    return Rows(rows.A, rows.y, frozen(rows.up * marks), frozen(rows.down * marks))
+def _norms(block: Block) -> np.ndarray:
+    """The rows' norms in their frame, which holds 1 for a row of zeros."""
+    return np.where(block.frame.norms == 1, 0.0, block.frame.norms)
 
 
 def _has_repeats(y: np.ndarray) -> bool:
     values = np.sort(y[:: len(y) // 200 + 1])
-    return np.count_nonzero(values[1:] == values[:-1]) > len(values) // 20
+    return int(np.count_nonzero(values[1:] == values[:-1])) > len(values) // 20
 
 
 def _middle(sizes: np.ndarray) -> float:

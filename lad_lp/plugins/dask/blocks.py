@@ -32,7 +32,7 @@ class Blocks:
 
     def __init__(
         self,
-        parts: Sequence[Delayed],
+        parts: Sequence[Any],
         sizes: Sequence[int],
         k: int,
         slopes: tuple[float, float],
@@ -48,7 +48,7 @@ class Blocks:
             for rows, span in zip(constraints, self.spans[len(parts) :], strict=True)
         ]
         self.shape, self.balance = (ends[-1], k), 4 * slopes[0] * slopes[1] / sum(slopes) ** 2
-        self.room = max(_GATHERED // (k + 4), ends[-1] // 10)
+        self.room: float = max(_GATHERED // (k + 4), ends[-1] // 10)
 
     def each(self, function: Callable[..., Any], *arguments: Any) -> tuple[list[Any], list[Any]]:
         return self.run([partial(_with, function, arguments)] * len(self.spans))
