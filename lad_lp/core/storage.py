@@ -146,11 +146,10 @@ def _member(archive: zipfile.ZipFile, name: str, *, whole: bool = False) -> np.n
     with _intact(), archive.open(f"{name}.npy") as file:
         npy = np.lib.format
         old = npy.read_magic(file) == (1, 0)
-        shape, fortran, kind = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(
-            file
-        )
-        if kind.kind not in ("iu" if whole else "iuf"):
-            wanted = "whole numbers" if whole else "numbers"
+        read_header = npy.read_array_header_1_0 if old else npy.read_array_header_2_0
+        shape, fortran, kind = read_header(file)
+        if kind.kind not in ("iu" if whole else "iuf") or kind.itemsize > 8:
+            wanted = "whole numbers" if whole else "numbers of up to 64 bits"
             raise InputError(f"its array {name!r} does not hold {wanted}; use Problem.save")
         size, content = math.prod(shape) * kind.itemsize, bytearray()
         while len(content) <= size and (chunk := file.read(1 << 22)):

@@ -22,6 +22,7 @@ from scipy import sparse
 from lad_lp.core.inputs import Matrix
 from lad_lp.core.rows import Rows
 from lad_lp.core.tolerances import ROUNDING
+from lad_lp.lp.columns import short_columns
 
 
 class Triples(NamedTuple):
@@ -76,8 +77,8 @@ class Trimmer:
 
 def trim(rows: Rows, cost: np.ndarray, enough: float) -> tuple[Rows, np.ndarray, Trimmer] | None:
     """The rows and the cost without the third rows, if there are enough of them."""
-    columns = np.flatnonzero(np.bincount(rows.A.indices, minlength=len(cost)) == 3)
-    if len(columns) < enough or len((triples := _find(rows, cost, columns)).columns) < enough:
+    short = short_columns(rows.A, 3)
+    if len(short[0]) < enough or len((triples := _find(rows, cost, *short)).columns) < enough:
         return None
     y, up, down, cost = rows.y.copy(), rows.up.copy(), rows.down.copy(), cost.copy()
     cost[triples.columns] = triples.sense * triples.rate
@@ -93,10 +94,11 @@ def trim(rows: Rows, cost: np.ndarray, enough: float) -> tuple[Rows, np.ndarray,
 
 
 @np.errstate(all="ignore")
-def _find(rows: Rows, cost: np.ndarray, columns: np.ndarray) -> Triples:
+def _find(
+    rows: Rows, cost: np.ndarray, columns: np.ndarray, index: np.ndarray, entries: np.ndarray
+) -> Triples:
     """Those of these columns of three entries that fit the pattern. No two can share a row."""
-    part, lengths = rows.A[:, columns].tocsc(), np.diff(rows.A.indptr)
-    index, entries = part.indices.reshape(-1, 3).T, part.data.reshape(-1, 3).T
+    lengths = np.diff(rows.A.indptr)
     order = np.argsort(lengths[index] == 1, axis=0, kind="stable")
     index, entries = (np.take_along_axis(v, order, axis=0) for v in (index, entries))
     y, up, down = rows.y[index], rows.up[index], rows.down[index]

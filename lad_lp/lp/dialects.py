@@ -7,6 +7,10 @@ from collections.abc import Sequence
 
 from lad_lp.core.errors import InputError
 
+# Readers differ on the sign of an objective's constant, or refuse one. So it is written as the cost
+# of a last variable, of this name, that is fixed at 1.
+CONSTANT = "_offset_"
+
 _LONGEST_NAME = 200
 _MPS_WORDS = (
     "name|objsense|objname|rows|columns|rhs|ranges|bounds|endata|sos|sets|quadobj|qmatrix|qsection"
@@ -23,9 +27,12 @@ _NUMBER = re.compile(r"[-+]?((\d+(\.\d*)?|\.\d+)([ed][-+]?\d+)?|inf(inity)?)", r
 _RULES = {
     ".mps": (
         re.compile(r"""[^!-~]|^[*$]|['"]"""),
-        re.compile(f"|obj|noobj|rhs_v|range|bound|{_MPS_WORDS}", re.IGNORECASE),
+        re.compile(f"|{CONSTANT}|obj|noobj|rhs_v|range|bound|{_MPS_WORDS}", re.IGNORECASE),
     ),
-    ".lp": (re.compile(r"[^A-Za-z0-9_.(),#]"), re.compile(f"|obj|{_LP_WORDS}", re.IGNORECASE)),
+    ".lp": (
+        re.compile(r"[^A-Za-z0-9_.(),#]"),
+        re.compile(f"|{CONSTANT}|obj|{_LP_WORDS}", re.IGNORECASE),
+    ),
 }
 
 
@@ -43,7 +50,14 @@ def safe_names(names: Sequence[str], suffix: str) -> list[str]:
 def _safe(name: str, suffix: str) -> str:
     forbidden, reserved = _RULES[suffix]
     safe = forbidden.sub("_", name[:_LONGEST_NAME])
+    if suffix == ".lp" and is_arithmetic(safe):
+        safe = re.sub("[()]", "_", safe)
     return "_" + safe if reserved.fullmatch(safe) else safe
+
+
+def is_arithmetic(name: str) -> bool:
+    """Whether a name in an LP file is more likely a piece of `x/3` or of `2 (x + y)`."""
+    return name.count("(") != name.count(")") or bool(re.search(r"/[\d.]+$", name))
 
 
 def prepared_mps(text: str) -> str:
@@ -106,13 +120,12 @@ def _with_sense(lines: list[str], sense: str) -> str:
     return re.sub(r"(?im)^(?=\s*ROWS\s*$)", "OBJSENSE\n  MAX\n", text, count=1)
 
 
-def completed_lp(text: str, names: Sequence[str], c: Sequence[float], offset: float) -> str:
+def completed_lp(text: str, names: Sequence[str], c: Sequence[float]) -> str:
     """HiGHS's LP text, with a term for every variable in the objective, and one in every row.
 
     Readers number variables as they meet them, so the first keeps their order and their count.
     """
     terms = [f"  {cost:+} {name}\n" for cost, name in zip(c, names, strict=True)]
-    constant = f"  {offset:+}\n" if offset else ""
     head, rows = text[: text.index(" obj:")], text[text.index("\nst\n") + 1 :]
     rows = re.sub(r"(?m)^( \S+:)\s+(?=[<>=])", rf"\1 0 {names[0]} ", rows)
-    return "".join([head, " obj:\n", *terms, constant, rows])
+    return "".join([head, " obj:\n", *terms, rows])

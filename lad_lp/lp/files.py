@@ -21,7 +21,7 @@ from lad_lp.core.errors import InputError
 from lad_lp.core.files import replacing
 from lad_lp.core.storage import decoded, limit_unpacked, reading, suffix_of
 from lad_lp.core.tolerances import DRIFT
-from lad_lp.lp.dialects import completed_lp, prepared_mps, safe_names
+from lad_lp.lp.dialects import CONSTANT, completed_lp, is_arithmetic, prepared_mps, safe_names
 from lad_lp.lp.program import LinearProgram
 
 SUFFIXES = (".mps", ".lp", ".mps.gz", ".lp.gz")
@@ -56,7 +56,13 @@ def read_lp(path: str | os.PathLike[str]) -> LinearProgram:
         _heed(log.read_text("utf-8", "replace"), copy)
         if failed:
             raise InputError(f"it is not in the {suffix} format; check its extension")
-        return _extracted(highs)
+        lp = _extracted(highs)
+        for name in filter(is_arithmetic, lp.column_names if suffix == ".lp" else ()):
+            raise InputError(
+                f"{name[:40]!r} would be a variable's name, since the format has no brackets or "
+                "division; multiply it out, or rename the variable"
+            )
+        return lp
 
 
 def _highs() -> highspy.Highs:
@@ -72,12 +78,12 @@ def _highs() -> highspy.Highs:
 def _unzipped(content: bytes) -> bytes:
     if not content.startswith(b"\x1f\x8b"):
         return content
-    unpacked = bytearray()
+    packed, unpacked = io.BytesIO(content), bytearray()
     try:
-        with gzip.open(io.BytesIO(content)) as file:
+        with gzip.open(packed) as file:
             while chunk := file.read(1 << 22):
                 unpacked += chunk
-                limit_unpacked(len(unpacked), len(content))
+                limit_unpacked(len(unpacked), packed.tell())
     except (EOFError, OSError, zlib.error) as error:
         raise InputError("its gzip stream is cut off or damaged; copy it again") from error
     return bytes(unpacked)
@@ -107,14 +113,21 @@ def _extracted(highs: highspy.Highs) -> LinearProgram:
             )
     if not lp.num_col_:
         raise InputError("it has no variables; check that it is a linear program")
-    matrix = lp.a_matrix_
+    matrix, names, n = lp.a_matrix_, lp.col_names_, lp.num_col_
+    A = sparse.csc_array((matrix.value_, matrix.index_, matrix.start_), (lp.num_row_, n))
+    c, lower, upper = np.array([lp.col_cost_, lp.col_lower_, lp.col_upper_])
+    if n > 1 and names[-1:] == [CONSTANT] and lower[-1] == upper[-1] == 1 and not A[:, [-1]].nnz:
+        n -= 1
     return LinearProgram(
-        lp.col_cost_,
-        sparse.csc_array((matrix.value_, matrix.index_, matrix.start_), (lp.num_row_, lp.num_col_)),
-        *map(np.array, (lp.row_lower_, lp.row_upper_, lp.col_lower_, lp.col_upper_)),
+        c[:n],
+        A[:, :n],
+        np.array(lp.row_lower_),
+        np.array(lp.row_upper_),
+        lower[:n],
+        upper[:n],
         maximize=lp.sense_ == highspy.ObjSense.kMaximize,
-        offset=lp.offset_,
-        column_names=lp.col_names_ or None,
+        offset=lp.offset_ + c[n:].sum(),
+        column_names=names[:n] or None,
         row_names=lp.row_names_ or None,
     )
 
@@ -132,7 +145,7 @@ def write_lp(lp: LinearProgram, path: str | os.PathLike[str]) -> None:
         if not text.rstrip().endswith(("\nENDATA", "\nend")):
             raise InputError(f"cannot write {path}: HiGHS did not finish it; is the disk full?")
         if plain == ".lp":
-            text = completed_lp(text, model.col_names_, lp.c.tolist(), lp.offset)
+            text = completed_lp(text, model.col_names_, np.array(model.col_cost_).tolist())
         content = text.encode()
         scratch.write_bytes(content if suffix == plain else gzip.compress(content, 6, mtime=0))
 
@@ -156,15 +169,16 @@ def _require_writable(lp: LinearProgram, path: str | os.PathLike[str]) -> None:
 def _model(lp: LinearProgram, suffix: str) -> highspy.HighsLp:
     rows, lower, upper = _one_sided(lp, suffix)
     model, A, row_names = highspy.HighsLp(), lp.A[rows].tocsc(), lp.row_names
-    model.model_name_ = "lad_lp"
+    extra = int(lp.offset != 0)
+    A.resize(len(rows), lp.shape[1] + extra)
     model.num_row_, model.num_col_ = A.shape
     model.sense_ = highspy.ObjSense.kMaximize if lp.maximize else highspy.ObjSense.kMinimize
-    model.col_cost_, model.offset_ = lp.c.copy(), lp.offset
-    model.col_lower_, model.col_upper_ = lp.lower, lp.upper
+    model.col_cost_ = np.append(lp.c, [lp.offset] * extra)
+    model.col_lower_, model.col_upper_ = (np.append(b, [1.0] * extra) for b in (lp.lower, lp.upper))
     model.row_lower_, model.row_upper_ = lower, upper
     model.a_matrix_.start_, model.a_matrix_.index_ = A.indptr, A.indices
     model.a_matrix_.value_ = A.data
-    model.col_names_ = safe_names(lp.column_names, suffix)
+    model.col_names_ = safe_names(lp.column_names, suffix) + [CONSTANT] * extra
     model.row_names_ = safe_names([row_names[i] for i in rows], suffix)
     return model
 

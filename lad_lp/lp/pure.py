@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from lad_lp.core.errors import InputError
 from lad_lp.core.inputs import Matrix
 from lad_lp.core.problem import Problem
 from lad_lp.core.solution import Claim, Status
@@ -28,6 +29,7 @@ _MOST_DENSE = 1 << 24  # Entries. Outside LAD codes expect a dense matrix.
 class PureForm:
     """The fit, with M and K `enlarge` times their first guesses."""
 
+    @np.errstate(all="ignore")
     def __init__(self, statement: Statement, enlarge: float = 1.0) -> None:
         self.statement, lp = statement, statement.lp
         ranged = lp.row_lower != lp.row_upper
@@ -50,6 +52,10 @@ class PureForm:
         self.K = _K_MARGIN * enlarge * (float(np.abs(half) @ reduced) or 1.0)
 
         A = sparse.vstack([(self.C * half).T, sparse.csr_array([self.a - self.C @ mid])], "csr")
+        if not (np.isfinite(self.K) and np.isfinite(A.data).all()):
+            raise InputError(
+                "the program's numbers overflow in a pure fit; rescale them, or leave pure off"
+            )
         if not len(ranged):  # A fit needs an unknown.
             A = sparse.csr_array((A.shape[0], 1))
         dense = A.shape[0] * A.shape[1] <= _MOST_DENSE

@@ -9,7 +9,8 @@ leaves one row. With entries g and h, q = g / h and the cost c, its column of A'
 for any p with g p_1 + h p_2 = c, and any s > 0. Hence the new row is s (row_1 - q row_2), its
 slopes are the limits that both old rows put on lambda, and p moves into the cost.
 
-A column t that also has a bound stands in three rows. branches.py takes the third away.
+A column t that also has a bound stands in three rows. branches.py takes the third away, and
+links.py removes a t that only passes its branches on to a maximum.
 """
 
 from __future__ import annotations
@@ -24,6 +25,8 @@ from lad_lp.core.inputs import Matrix
 from lad_lp.core.rows import Rows
 from lad_lp.core.tolerances import ROUNDING
 from lad_lp.lp.branches import Trimmer, trim
+from lad_lp.lp.columns import apart, short_columns
+from lad_lp.lp.links import Unlinker, unlink
 
 _ROUNDS = 6  # A split residual takes two. The limit keeps the time linear.
 _WORTHWHILE = 8  # A round must bear on one unknown in this many.
@@ -84,7 +87,7 @@ class Merger:
         return full
 
 
-Step = Merger | Trimmer
+Step = Merger | Trimmer | Unlinker
 
 
 def condense(rows: Rows, cost: np.ndarray) -> tuple[Rows, np.ndarray, list[Step]]:
@@ -92,7 +95,8 @@ def condense(rows: Rows, cost: np.ndarray) -> tuple[Rows, np.ndarray, list[Step]
     steps: list[Step] = []
     while len(steps) < _ROUNDS:
         enough = len(cost) / _WORTHWHILE
-        found = trim(rows, cost, enough) or _merge_pairs(rows, cost, enough)
+        tries = (remove(rows, cost, enough) for remove in (trim, _merge_pairs, unlink))
+        found = next(filter(None, tries), None)
         if found is None:
             break
         rows, cost, step = found
@@ -103,18 +107,18 @@ def condense(rows: Rows, cost: np.ndarray) -> tuple[Rows, np.ndarray, list[Step]
 def _merge_pairs(
     rows: Rows, cost: np.ndarray, enough: float
 ) -> tuple[Rows, np.ndarray, Merger] | None:
-    columns = np.flatnonzero(np.bincount(rows.A.indices, minlength=len(cost)) == 2)
-    if len(columns) < enough or len((pairs := _pair(rows, cost, columns)).columns) < enough:
+    short = short_columns(rows.A, 2)
+    if len(short[0]) < enough or len((pairs := _pair(rows, cost, *short)).columns) < enough:
         return None
     return _merge(rows, cost, pairs)
 
 
 @np.errstate(all="ignore")
-def _pair(rows: Rows, cost: np.ndarray, columns: np.ndarray) -> Pairs:
+def _pair(
+    rows: Rows, cost: np.ndarray, columns: np.ndarray, index: np.ndarray, entries: np.ndarray
+) -> Pairs:
     """Those of these columns of two entries that can be removed together."""
     A = rows.A
-    part = A[:, columns].tocsc()
-    index, entries = part.indices.reshape(-1, 2).T, part.data.reshape(-1, 2).T
     # Row 1 has more unknowns, so that an observation keeps its place and scale beside a bound.
     lengths = np.diff(A.indptr)[index]
     index, entries = (np.where(lengths[1] > lengths[0], v[::-1], v) for v in (index, entries))
@@ -133,18 +137,8 @@ def _pair(rows: Rows, cost: np.ndarray, columns: np.ndarray) -> Pairs:
     usable = np.isinf(rows.up + rows.down)[index].any(axis=0)
     usable &= pairs.lowest.max(axis=0) <= pairs.highest.min(axis=0)
     usable &= np.isfinite(shifts + weights + 1 / weights).all(axis=0)
-    return _disjoint(pairs.take(usable), rows, cost)
-
-
-def _disjoint(pairs: Pairs, rows: Rows, cost: np.ndarray) -> Pairs:
-    """Pairs that share no row, and leave an unknown. Helpers tend to come after coefficients."""
-    owner = np.zeros(len(rows.y), dtype=np.intp)
-    for index in pairs.rows:
-        np.maximum.at(owner, index, pairs.columns)
-    chosen = (owner[pairs.rows] == pairs.columns).all(axis=0)
-    if chosen.sum() == len(cost):
-        chosen[0] = False
-    return pairs.take(chosen)
+    pairs = pairs.take(usable)
+    return pairs.take(apart(pairs.columns, pairs.rows, A.shape))
 
 
 def _merge(rows: Rows, cost: np.ndarray, pairs: Pairs) -> tuple[Rows, np.ndarray, Merger]:

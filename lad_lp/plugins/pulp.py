@@ -145,3 +145,5 @@ def _assign(model: Any, solution: LPSolution, feasible: bool) -> None:
     ):
         for i, item in enumerate(items):
             setattr(item, field, None if values is None else float(values[i]))
+            if values is None and getattr(item, field) is not None:  # PuLP 4 cannot unset some.
+                setattr(item, field, math.nan)

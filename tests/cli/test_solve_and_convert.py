@@ -26,7 +26,9 @@ def printed(capsys, command, status=0):
 def test_solve_gives_an_lps_values_and_duals(capsys, options):
     result = printed(capsys, f"solve a.lp {options}")
     assert (result["status"], result["objective"]) == ("optimal", pytest.approx(11))
-    assert result["x"] + result["duals"] + result["reduced_costs"] == pytest.approx([3, 1, 2, 0, 1, 0])
+    assert result["x"] + result["duals"] + result["reduced_costs"] == pytest.approx(
+        [3, 1, 2, 0, 1, 0]
+    )
     assert result["column_names"] + result["row_names"] == ["a", "b", "first", "second"]
 
 

@@ -18,7 +18,9 @@ CSV = (SAVED / "format1-plain.csv").read_text()
 
 
 def assert_identical(found, expected):
-    for a, b in zip(found.rows.densified().spread(), expected.rows.densified().spread(), strict=True):
+    for a, b in zip(
+        found.rows.densified().spread(), expected.rows.densified().spread(), strict=True
+    ):
         assert a.shape == b.shape and a.tobytes() == b.tobytes()
 
 
@@ -27,8 +29,8 @@ def npy(array):
     return buffer.getvalue()
 
 
-def declaring(shape):
-    header = {"descr": "<f8", "fortran_order": False, "shape": shape}
+def declaring(shape, kind="<f8"):
+    header = {"descr": kind, "fortran_order": False, "shape": shape}
     np.lib.format.write_array_header_1_0(buffer := io.BytesIO(), header)
     return buffer.getvalue() + bytes(48)
 
@@ -89,6 +91,7 @@ def test_a_flipped_byte_never_changes_the_problem(tmp_path):
         ("format", npy(2), "format 2.*upgrade"),
         ("format", None, "no array 'format'"),
         ("y", npy(np.array([print], dtype=object)), "does not hold numbers"),
+        ("up", declaring((3,), "<f16"), "64 bits|damaged"),
         ("y", b"\x80\x04K\x01.", "damaged"),
         ("y", declaring((10**15,)), "size declared"),
         ("y", declaring((-2, -3)), "damaged"),
@@ -111,6 +114,15 @@ def test_a_bad_array_is_named(tmp_path, member, content, message):
             if data is not None:
                 bad.writestr(name, data)
     with pytest.raises(ll.InputError, match=message):
+        ll.Problem.load(tmp_path / "a.npz")
+
+
+def test_a_compressed_npz_loads_unless_it_would_fill_the_memory(tmp_path):
+    arrays = {"format": 1, "y": [1.0], "up": 1.0, "down": 1.0}
+    np.savez_compressed(tmp_path / "a.npz", A=np.zeros((1, 1000)), **arrays)
+    assert ll.Problem.load(tmp_path / "a.npz").shape == (1, 1000)
+    np.savez_compressed(tmp_path / "a.npz", A=np.zeros((1, 4_200_000)), **arrays)
+    with pytest.raises(ll.InputError, match="over 200 times its size"):
         ll.Problem.load(tmp_path / "a.npz")
 
 

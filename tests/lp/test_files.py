@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import lad_lp as ll
-from tests.lp.programs import INF, random_lp, reference, seeded
+from tests.lp.programs import INF, assert_proved, random_fit, random_lp, reference, seeded
 
 SUFFIXES = [".mps", ".lp", ".mps.gz", ".LP.gz"]
 MPS = """NAME demo
@@ -49,13 +49,23 @@ def test_a_program_keeps_its_columns_and_its_outcome(tmp_path_factory, suffix, s
 
 @pytest.mark.parametrize("suffix", [".mps", ".lp"])
 @pytest.mark.parametrize("form", ["primal", "dual"])
-def test_a_fit_comes_back_through_a_file(tmp_path, suffix, form):
-    rng = np.random.default_rng(0)
-    problem = ll.Problem(rng.normal(size=(20, 3)), rng.normal(size=20), 0.3, 0.7)
-    conversion = ll.to_lp(problem, form)
-    solution = conversion.recover(ll.solve_lp(rewritten(conversion.lp, tmp_path / f"a{suffix}")))
-    assert solution.status == "optimal"
-    np.testing.assert_allclose(solution.x, ll.solve(problem).x)
+@seeded(12)
+def test_a_fit_keeps_its_outcome_through_a_file(tmp_path_factory, suffix, form, seed):
+    problem, path = random_fit(seed), tmp_path_factory.getbasetemp() / f"a{suffix}"
+    conversion, expected = ll.to_lp(problem, form), ll.solve(problem)
+    solution = conversion.recover(ll.solve_lp(rewritten(conversion.lp, path)))
+    assert solution.certificate.ok and solution.status == expected.status
+    assert solution.objective == pytest.approx(expected.objective, abs=1e-9)
+
+
+@pytest.mark.parametrize("suffix", [".npz", ".csv"])
+@pytest.mark.parametrize("pure", [False, True])
+@seeded(10)
+def test_a_program_keeps_its_outcome_through_a_saved_fit(tmp_path_factory, suffix, pure, seed):
+    lp, path = random_lp(seed), tmp_path_factory.getbasetemp() / f"a{suffix}"
+    conversion = ll.to_lad(lp, pure=pure)
+    conversion.problem.save(path)
+    assert_proved(lp, conversion.recover(ll.solve(ll.Problem.load(path))))
 
 
 @pytest.mark.parametrize("suffix", [".mps", ".lp"])
@@ -72,6 +82,7 @@ def test_extreme_numbers_and_ranges_survive(tmp_path, suffix):
 def test_awkward_names_are_replaced_and_stay_distinct(tmp_path, suffix):
     names = ["a b", "a_b", "", "é", "ü", "end", "NAME", "RHS", "Obj", "1x", "e5", "x+y", "*", "$"]
     names += ["free", "inf", "st", "a:b", "x\ny", "q" * 300, "q" * 301, "'MARKER'", "RHS_V", "x[1]"]
+    names += ["f(", "g(1,2)", "x/3", "_offset_"]
     values = np.arange(1.0, len(names) + 1)
     lp = ll.LinearProgram(
         values, np.diag(values), values, INF, -1, 9, column_names=names, row_names=names
@@ -171,8 +182,10 @@ def test_nothing_in_an_mps_file_is_dropped_in_silence(tmp_path, old, new, messag
         ("end", "general\n x\nend", "'x' is integer"),
         ("3 y", "3 y + [ x^2 ]/2", "quadratic"),
         (LP, MPS, "line 1"),
+        ("2 x", "x/3", "'x/3' would be a variable"),
+        ("2 x", "2 (x + y)", "no brackets"),
     ],
-    ids=range(5),
+    ids=range(7),
 )
 def test_nothing_in_an_lp_file_is_dropped_in_silence(tmp_path, old, new, message):
     with pytest.raises(ll.InputError, match=message):
@@ -193,18 +206,38 @@ def test_a_cut_off_gz_file_is_refused(tmp_path):
         read(tmp_path, "a.mps.gz", gzip.compress(MPS.encode())[:-9])
 
 
-@pytest.mark.skipif(not shutil.which("glpsol"), reason="glpsol (glpk-utils) is not installed")
+needs_glpk = pytest.mark.skipif(not shutil.which("glpsol"), reason="needs glpsol (glpk-utils)")
+
+
+def by_glpk(lp, path):
+    """glpsol's optimum of the file that we write, or None if it finds none."""
+    lp.write(path)
+    flag = "--lp" if path.suffix == ".lp" else "--freemps"
+    command = ["glpsol", flag, path.name, "--write", "out"]
+    subprocess.run(command, cwd=path.parent, check=True, capture_output=True)
+    found = re.search(r"(?m)^s bas \d+ \d+ f f (\S+)", path.with_name("out").read_text())
+    return found and float(found[1])
+
+
+@needs_glpk
 @pytest.mark.parametrize(
-    ("form", "name", "flag"),
-    [("primal", "a.mps", "--freemps"), ("primal", "a.lp", "--lp"), ("dual", "a.lp", "--lp")],
+    ("form", "name"), [("primal", "a.mps"), ("primal", "a.lp"), ("dual", "a.lp")]
 )
-def test_glpk_reads_our_files_and_finds_the_same_optimum(tmp_path, form, name, flag):
+def test_glpk_finds_a_fits_optimum_in_our_files(tmp_path, form, name):
     rng = np.random.default_rng(1)
     up, down = np.r_[np.ones(28), 0, 0], np.r_[np.ones(28), INF, INF]
     A = np.vstack([rng.normal(size=(29, 3)), np.zeros(3)])
     problem = ll.Problem(A, np.r_[rng.normal(size=28), -2, 1], up, down)
-    ll.to_lp(problem, form).lp.write(tmp_path / name)
-    command = ["glpsol", flag, name, "--write", "out"]
-    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
-    found = re.search(r"^s bas \d+ \d+ f f (\S+)", (tmp_path / "out").read_text(), re.MULTILINE)
-    assert float(found[1]) == pytest.approx(ll.solve(problem).objective, rel=1e-10)
+    found = by_glpk(ll.to_lp(problem, form).lp, tmp_path / name)
+    assert found == pytest.approx(ll.solve(problem).objective, rel=1e-10)
+
+
+@needs_glpk
+@pytest.mark.parametrize("seed", range(12))
+def test_glpk_agrees_on_programs_with_ranges_and_offsets(tmp_path, seed):
+    """GLPK takes no maximisation in MPS, and no LP file without a constraint."""
+    lp = next(lp for lp in map(random_lp, range(10 * seed, 999)) if np.isfinite(lp.row_lower).any())
+    status, objective = reference(lp)
+    for name in ["a.lp"] if lp.maximize else ["a.lp", "a.mps"]:
+        expected = pytest.approx(objective) if status == "optimal" else None
+        assert by_glpk(lp, tmp_path / name) == expected

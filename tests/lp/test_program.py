@@ -17,7 +17,7 @@ def test_bounds_may_be_numbers_lists_or_none():
 
 def test_a_program_and_its_solution_are_frozen_and_pickle():
     solution = pickle.loads(
-        pickle.dumps(ll.solve_lp(ll.LinearProgram(**GOOD, column_names="a b".split())))
+        pickle.dumps(ll.solve_lp(ll.LinearProgram(**GOOD, column_names=["a", "b"])))
     )
     assert solution.lp.column_names == ("a", "b")
     assert repr(solution).startswith("LPSolution(status='optimal', objective=1, x=[1, 0]")

@@ -113,3 +113,20 @@ def test_a_sparse_fit_stays_sparse():
     A = sparse.eye_array(50, format="csr")[np.arange(200) % 50]
     problem = ll.to_lad(ll.to_lp(ll.Problem(A, np.arange(200.0))).lp).problem
     assert sparse.issparse(problem.A) and (problem.A != A).nnz == 0
+
+
+@seeded(40)
+def test_links_between_inequalities_are_removed_and_the_outcome_stays(seed):
+    rng, links = np.random.default_rng(seed), 4
+    # Each link is held up by two rows and down by one, or the reverse, and rows face either way.
+    sides = np.kron(np.diag(rng.choice([-1, 1], links)), [[1], [1], [-1]])
+    A = np.hstack([rng.normal(size=(3 * links, K)), sides * rng.uniform(0.5, 2, (3 * links, 1))])
+    y, turned = rng.normal(size=3 * links) - rng.integers(2), rng.random(3 * links) < 0.5
+    A[turned] *= -1
+    bounds = np.where(turned, -INF, y), np.where(turned, -y, INF)
+    order = rng.permutation(len(A))
+    c = np.r_[rng.normal(size=K), np.zeros(links)]
+    lp = ll.LinearProgram(c, A[order], *(bound[order] for bound in bounds), -INF)
+    conversion = ll.to_lad(lp)
+    assert conversion.problem.shape[1] == K
+    assert_proved(lp, conversion.recover(ll.solve(conversion.problem)))

@@ -14,6 +14,7 @@ LOSSES = {
     "pos and neg": (lambda r: cp.sum(0.3 * cp.pos(r) + 0.7 * cp.neg(r)), 3),
     "dead zone": (lambda r: cp.sum(cp.pos(cp.abs(r) - 0.1)), 3),
     "norm_inf": (cp.norm_inf, 4),
+    "max of abs": (lambda r: cp.max(cp.abs(r)), 4),
 }
 
 

@@ -38,7 +38,8 @@ def test_a_changed_model_keeps_no_old_values():
     status(problem)
     problem += x + y >= 5
     assert status(problem) == INFEASIBLE
-    assert x.value() is None and problem.constraints()[0].pi is None
+    row = problem.constraints()[0]
+    assert x.value() is None and np.isnan(np.array([row.pi, row.slack, x.dj], float)).all()
 
 
 def test_a_model_may_lack_constraints_or_an_objective():

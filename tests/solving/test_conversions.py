@@ -51,7 +51,10 @@ def test_the_pure_fit_has_one_point_a_variable_and_one_more():
     ("lp", "constant"),
     [
         (ll.LinearProgram([0, -1], [[1, 0], [-1e4, 1]], None, [1, 0]), "M = "),
-        (ll.LinearProgram([1, 0, 0], [[1, 1, 0], [0, 1e-5, 1]], [1, 5e-6], [1, 5e-6], 0, 1), "K = "),
+        (
+            ll.LinearProgram([1, 0, 0], [[1, 1, 0], [0, 1e-5, 1]], [1, 5e-6], [1, 5e-6], 0, 1),
+            "K = ",
+        ),
     ],
 )
 def test_recover_says_which_constant_was_too_small(lp, constant):

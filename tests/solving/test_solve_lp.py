@@ -34,7 +34,9 @@ def test_units_do_not_change_the_outcome(seed):
     row, column = (2.0 ** rng.integers(-20, 21, size) for size in lp.shape)
     A, box = lp.A.toarray() * np.outer(row, column), (lp.lower / column, lp.upper / column)
     options = {"maximize": lp.maximize, "offset": lp.offset}
-    scaled = ll.LinearProgram(lp.c * column, A, lp.row_lower * row, lp.row_upper * row, *box, **options)
+    scaled = ll.LinearProgram(
+        lp.c * column, A, lp.row_lower * row, lp.row_upper * row, *box, **options
+    )
     solution = ll.solve_lp(scaled)
     assert (solution.status, solution.objective) == pytest.approx(reference(lp))
 
@@ -72,7 +74,20 @@ def test_a_limit_is_a_status(pure):
     assert solution.status == "limit" and not solution.certificate.ok
 
 
+def test_a_solver_that_fails_once_is_given_other_constants():
+    seen = []
+
+    def flaky(problem):
+        seen.append(problem.y[-1])
+        return plain_lad(problem) if len(seen) > 1 else None
+
+    assert_proved(SMALL, ll.solve_lp(SMALL, flaky, pure=True))
+    assert seen[0] < seen[1]
+
+
 def test_bad_arguments_are_named():
+    with pytest.raises(ll.InputError, match="overflow in a pure fit"):
+        ll.solve_lp(ll.LinearProgram([1, 1], [[1e308, 1]], None, 5, upper=1e3), pure=True)
     with pytest.raises(ll.InputError, match="read_lp"):
         ll.solve_lp("a.mps")
     with pytest.raises(ll.InputError, match="unknown solver"):
