@@ -65,7 +65,7 @@ def screened(source: Source, start: Start | None, budget: Budget) -> Iterator[tu
                 dual = scattered(claim.dual, np.arange(kept), np.zeros(len(band.kept.places)))
                 warm, near = Start(x, claim.basis, dual), True
                 continue
-        pilot.least = (2 if pilot.smooth else 4) * max(pilot.count, len(band.kept.places))
+        pilot.least = (2 if pilot.soft else 4) * max(pilot.count, len(band.kept.places))
         pilot.count = pilot.least
         if pilot.count > source.room:
             yield Claim(Status.UNCERTIFIED, guess, iterations=budget.iterations, remark=_WIDE), band
@@ -80,7 +80,7 @@ def _by_newton(pilot: Pilot) -> _Found | None:
     while not pilot.shake:
         band = _screen(pilot, x)
         block, kept = _block(band), len(band.kept.places)
-        if _is_final(pilot, band):
+        if not pilot.smooth or _is_final(pilot, band):
             return band, block, x
         guess = _newton(band, block)
         reach = math.inf if guess is None else _reach(band, guess)
@@ -117,7 +117,7 @@ def _by_model(pilot: Pilot, x: np.ndarray) -> _Found:
 def _is_final(pilot: Pilot, band: Band) -> bool:
     """Whether no further step can help."""
     nothing_to_fit = len(pilot.block.frame.Q) == 0
-    return not pilot.smooth or band.cut.width == math.inf or pilot.budget.spent or nothing_to_fit
+    return not pilot.soft or band.cut.width == math.inf or pilot.budget.spent or nothing_to_fit
 
 
 def _screen(pilot: Pilot, x: np.ndarray) -> Band:

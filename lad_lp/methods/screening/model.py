@@ -54,4 +54,5 @@ class Model:
 def _two_sided(rows: Rows, centre: np.ndarray, stiffness: float) -> Rows:
     """Stiffer rows and their mirror images, for a sample too thin to stop a fall without end."""
     stiffer = Rows.of(rows.A, rows.y, stiffness * rows.up, stiffness * rows.down)
-    return stack([stiffer, Rows.of(rows.A, 2 * rows.A.dot(centre) - rows.y, *stiffer[2:])])
+    A, y, up, down = stiffer.take(np.flatnonzero(np.add(*stiffer.spread()[2:]) < np.inf))
+    return stack([stiffer, Rows.of(A, 2 * A.dot(centre) - y, up, down)])

@@ -41,7 +41,8 @@ class Pilot:
 
     Attributes
     ----------
-    smooth : whether the sample has every constraint, so that the rest is close to a quadratic.
+    soft : whether a good part of the rows are observations, not constraints.
+    smooth : whether the sample also has every constraint, so that the rest is about quadratic.
     shake : how far each y is moved, if so many rows are tied that no band could hold them all.
     conflict : the proof, if the sample's constraints cannot all hold.
     error : about how many rows a band around `x` needs.
@@ -83,8 +84,7 @@ class Pilot:
         if len(gauge) > _SKETCH + 4:
             mix = np.random.default_rng(0).standard_normal((len(gauge), _SKETCH))
             gauge = math.sqrt(len(gauge) / _SKETCH) * np.linalg.qr(mix)[0].T @ gauge
-        spans = probe.up + probe.down
-        spans = spans[(spans > 0) & (spans < np.inf)]
+        span = _mean_span(probe.up + probe.down, self.source.shape[0] / self.size)
         for _ in range(3):  # A new sample can miss a rare column that the last one had.
             null, aliased = self.block.frame.null, {*self.block.frame.aliased}
             if null is not None:  # Any row outside the sample's span has a huge leverage.
@@ -92,7 +92,7 @@ class Pilot:
                 gauge = np.vstack([gauge, (null / np.maximum(1e-11 * noise, 1e-100)).T])
             self.plain = gauge
             self._use(gauge)
-            self._draw(float(spans.mean()) if len(spans) else 1.0)
+            self._draw(span)
             if aliased.issuperset(self.block.frame.aliased):
                 break
 
@@ -101,7 +101,8 @@ class Pilot:
         found, few = self.source.each(passes.draw, rate, self.gauge, span)
         self.sample: Picked = joined(found)
         self.block = Block(self.sample.weighted(0.0))
-        self.smooth = all(few) and bool(self.block.soft > 0.3 * len(self.block.rows.y))
+        self.soft = bool(self.block.soft > 0.3 * len(self.block.rows.y))
+        self.smooth = self.soft and all(few)
 
     def _uneven(self) -> bool:
         block, marks = self.block, self.sample.marks
@@ -125,7 +126,7 @@ class Pilot:
         if not self.smooth or len(block.frame.Q) == 0:
             claim = block.solve(self.budget, None if start is None else Start(x))
             self.x = x if claim.x is None else claim.x
-            self.count = int(self.error) if 4 * block.soft > m else self.least
+            self.count = int(self.error) if self.soft else self.least
             self.conflict = claim if claim.status == Status.INFEASIBLE else None
         elif start is not None and self._is_near(x):
             self.x, self.count = x, 2 * self.least
@@ -210,6 +211,14 @@ class Pilot:
         if not width < math.inf:  # All the rows that can move are few.
             width = 2 * sizes[sizes < math.inf].max(initial=-math.inf)
         return max(width, 1e-300) if width >= 0 else math.inf
+
+
+def _mean_span(spans: np.ndarray, most: float) -> float:
+    """The mean of up + down, where no row counts for over `most` times that mean."""
+    spans, mean = spans[(spans > 0) & (spans < np.inf)], math.inf
+    for _ in range(4 if len(spans) else 0):
+        mean = float(np.minimum(spans, most * mean).mean())
+    return mean if mean < math.inf else 1.0
 
 
 def _norms(block: Block) -> np.ndarray:
