@@ -90,11 +90,12 @@ class Exchange:
         self.shift, self.forbidden = np.zeros(n), np.empty(n, np.uint8)
         slots = np.zeros(len(basis)), np.zeros(len(basis))
         dual = np.zeros(n) if dual is None else dual.copy()
-        self.held = basis[basis >= 0], dual[basis[basis >= 0]]  # A warm start's multipliers.
         self.vertex = Vertex(
             basis, *slots, np.empty(n), dual, np.empty(n), np.empty(n), algebra.norms
         )
         self.constraints = self._use_true_slopes()
+        if self.constraints:  # A steep slope must not cut off a warm start's multipliers.
+            self.held = basis[basis >= 0], dual[basis[basis >= 0]]
         self.violated, self.force, self.slot, self.age = 0, 0.0, -1, age
         self.last = budget.iterations + 1000 + 50 * (n + k)  # Only rounding could take this long.
         if not 0 < age < algebra.lifetime:
@@ -244,7 +245,7 @@ class Exchange:
         fitted = refine(
             x, lambda: self.algebra.solve(row_defects(self.A, y, shift, basis, x, defects))
         )
-        if not self.rows.dense and has_dust(x[0]):
+        if has_dust(x[0]):
             x[:, self._noise_in(x[0], DUST)] = 0.0
         return fitted
 

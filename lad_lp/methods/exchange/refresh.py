@@ -52,13 +52,16 @@ def refine(value: np.ndarray, correction: Callable[[], np.ndarray]) -> bool:
     return bool(size <= 1e-9 * np.abs(value[0]).max() or size < 1e-250)
 
 
+@strict_kernel
 def has_dust(value: np.ndarray) -> bool:
     """Whether some entry is small enough to be a zero that refinement has missed.
 
-    A sparse solve can leave the difference of two equal numbers, and then never touch it again.
+    A solve can leave the difference of two equal numbers, and then never touch it again.
     """
-    sizes = np.abs(value)
-    return bool(((sizes > 0) & (sizes < 1e-20 * sizes.max(initial=0.0))).any())
+    least, most = np.inf, 0.0
+    for entry in value:
+        least, most = min(least, abs(entry)) if entry else least, max(most, abs(entry))
+    return least < 1e-20 * most
 
 
 def is_noise(
