@@ -2,8 +2,8 @@
 
     python -m cases.benchmarks.inference [--scale SHARE]
 
-Our times are of the whole call from a data frame, with its formula and proofs. R's are of the fits
-alone, on a ready matrix. `xy` is boot.rq's default, and the same bootstrap as ours.
+R's times are of the fits alone, on a ready matrix. Ours include the proofs, and for the bootstrap
+the formula too. `xy` is boot.rq's default, and the same bootstrap as ours.
 """
 
 from __future__ import annotations
@@ -26,10 +26,6 @@ DRAWS = 200
 TAUS = np.arange(1, 20) / 20
 EXACT = 1e-7  # A peer whose objectives are within this of the proved ones counts as exact.
 PATIENCE = 180.0
-
-
-def frame(work: Workload) -> pd.DataFrame:
-    return pd.DataFrame(work.X[:, 1:]).add_prefix("x").assign(y=work.y)
 
 
 def warm_time(call: Callable[[], Any]) -> Timed:
@@ -57,7 +53,8 @@ def row(job: str, ours: float, peer: str, theirs: Timed | None = None, note: str
 
 
 def bootstrap(work: Workload) -> None:
-    data, job = frame(work), f"{DRAWS} bootstrap fits, {len(work.y):,} x 10"
+    data = pd.DataFrame(work.X[:, 1:]).add_prefix("x").assign(y=work.y)
+    job = f"{DRAWS} bootstrap fits, {len(work.y):,} x 10"
     ours, errors = warm_time(
         lambda: ll.regress("y ~ .", data).std_errors("bootstrap", draws=DRAWS, progress=False)
     )
@@ -71,11 +68,11 @@ def bootstrap(work: Workload) -> None:
 
 
 def levels(work: Workload) -> None:
-    data, job = frame(work), f"{len(TAUS)} quantiles, {len(work.y):,} x 10"
-    ours, fits = warm_time(lambda: ll.regress("y ~ .", data, TAUS))
+    job = f"{len(TAUS)} quantiles, {len(work.y):,} x 10"
+    ours, fits = warm_time(lambda: ll.quantiles(work.X, work.y, TAUS))
     if not installed("R"):
         return row(job, ours, "none")
-    least = np.array([result.fit.objective for result in fits])
+    least = np.array([fit.objective for fit in fits])
     for method in ("fn", "pfn", "pfnb", "qfnb", "ppro"):
         theirs, note = quantreg(work, method, TAUS), "failed"
         if theirs is not None:

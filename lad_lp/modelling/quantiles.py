@@ -21,6 +21,9 @@ from lad_lp.modelling.constraints import constraint_rows
 from lad_lp.modelling.fits import Fit, fit_of, observations
 from lad_lp.solving.solve import SolverChoice, solve
 
+_MANY_ROWS = 20_000  # From here on, a near point is a better start than the last level's basis.
+_TREND = 3  # The steps between levels over which a trend is measured.
+
 
 def quantiles(
     X: Any,
@@ -77,10 +80,25 @@ def quantiles(
     for tau in levels:
         start = run(Problem._of([Rows.of(X, y, tau * w, (1 - tau) * w), *constraints]), start)
         fits.append(fit_of(start))
+        if len(y) >= _MANY_ROWS and isinstance(X, np.ndarray) and len(fits) < len(levels):
+            start = _ahead(levels, fits)
     if non_crossing and _cross(X, fits):
         fits = _jointly(fits, run)
     by_level = dict(zip(levels, fits, strict=True))
     return [by_level[tau] for tau in taus]
+
+
+def _ahead(levels: list[float], fits: list[Fit]) -> Solution | np.ndarray:
+    """A start for the next level. Quantiles are nearly linear in the log odds of tau."""
+    last = len(fits) - 1
+    first = max(last - _TREND, 0)
+    low, high = fits[first].coef, fits[last].coef
+    a, b, c = (math.log(levels[j] / (1 - levels[j])) for j in (first, last, last + 1))
+    if low is None or high is None or not 0 < c - b <= 3 * (b - a):
+        return fits[last].solution
+    with np.errstate(all="ignore"):
+        guess = high + (high - low) * ((c - b) / (b - a))
+    return guess if np.isfinite(guess).all() else fits[last].solution
 
 
 def _cross(X: Matrix, fits: list[Fit]) -> bool:

@@ -43,6 +43,18 @@ def test_a_joint_fit_does_not_cross_and_has_the_least_total_loss(storage):
         assert (optima.lower <= fit.coef).all() and (fit.coef <= optima.upper).all()
 
 
+@pytest.mark.parametrize("bounds", [None, (0, 1.2)])
+def test_starts_that_follow_the_trend_lead_to_each_levels_own_optimum(bounds):
+    rng = np.random.default_rng(0)
+    X = np.column_stack([np.ones(25_000), rng.uniform(0, 2, 25_000)])
+    y = X.sum(axis=1) + (1 + X[:, 1]) * rng.standard_t(3, len(X))
+    taus = [0.01, 0.1, 0.2, 0.3, 0.3 + 1e-12, 0.5, 0.999]
+    for tau, fit in zip(taus, ll.quantiles(X, y, taus, bounds=bounds), strict=True):
+        assert (fit.status, fit.solution.solver) == ("optimal", "auto")
+        alone = ll.quantile(X, y, tau, bounds=bounds)
+        assert fit.objective == pytest.approx(alone.objective, rel=1e-12)
+
+
 def test_fits_that_do_not_cross_are_not_solved_again():
     fits = ll.quantiles(np.ones(40), y, [0.1, 0.9], non_crossing=True)
     assert [fit.solution.problem.shape for fit in fits] == [(40, 1)] * 2
