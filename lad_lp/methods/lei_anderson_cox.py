@@ -25,7 +25,7 @@ from lad_lp.core.rows import Rows
 from lad_lp.core.solution import Budget, Claim, Start
 from lad_lp.methods.dense.block import Block
 from lad_lp.methods.dense.frame import Frame
-from lad_lp.methods.sparse.block import SparseBlock
+from lad_lp.methods.sparse.block import SparseBlock, nearest_rows
 from lad_lp.methods.sparse.engine import Factored
 from lad_lp.methods.sparse.route import fits_densely
 
@@ -44,12 +44,11 @@ def run(problem: Problem, start: Start | None, budget: Budget) -> Iterator[Claim
 
 
 def _as_given(rows: Rows, start: Start | None, budget: Budget) -> Iterator[Claim]:
-    block = SparseBlock(rows, _units(rows))
-    x, basis, dual = block.starting(start or Start(np.zeros(rows.A.shape[1])))
-    if basis is None:
-        near = None if start is None else block.rows.y - block.rows.A @ x
-        basis = block.algebra.choose(*_first_rows(block.rows, near))
-    return block.claims(budget, x, basis, dual)
+    block = SparseBlock(rows, budget, _units(rows))
+    if start is not None:
+        return block.claims(budget, *block.starting(start))
+    first = _first_rows(block.rows)
+    return block.claims(budget, np.zeros(len(block.used)), block.algebra.choose(first, len(first)))
 
 
 def _in_frame(block: Block, start: Start | None, budget: Budget) -> Claim:
@@ -57,10 +56,11 @@ def _in_frame(block: Block, start: Start | None, budget: Budget) -> Claim:
     x, basis, dual = block.starting(start)
     if len(basis) == 0:
         return block.solve(budget, start)
-    algebra = _Framed(block.frame, _units(block.rows))
-    if basis[0] < 0:
-        near = None if start is None else block.rows.y - block.rows.A @ x
-        basis = algebra.choose(*_first_rows(block.rows.spread(), near))
+    algebra = _Framed(block.frame, budget, _units(block.rows))
+    if start is None:
+        basis = algebra.choose(first := _first_rows(block.rows.spread()), len(first))
+    elif basis[0] < 0:
+        basis = algebra.choose(nearest_rows(block.rows.spread(), x, algebra.norms))
     return block.exchange(algebra, budget, x, basis, dual)
 
 
@@ -70,18 +70,10 @@ def _units(rows: Rows) -> np.ndarray | None:
     return np.where(widths > 0, widths, 1.0) if widths.max() < np.inf else None
 
 
-def _first_rows(rows: Rows, residuals: np.ndarray | None) -> tuple[np.ndarray, int]:
-    """Candidates for the first basis, and how many of them are equally good.
-
-    They are the equations, and then each column's largest row; or those nearest a given point.
-    """
-    kinked, k = np.flatnonzero(rows.up > -rows.down), rows.A.shape[1]
-    if len(kinked) == 0:
-        return kinked, 0
-    if residuals is not None:
-        return kinked[np.argsort(np.abs(residuals[kinked]), kind="stable")[:k]], 0
-    largest = np.unique(kinked[_largest_in_columns(rows.A[kinked])])
-    return largest, len(largest)
+def _first_rows(rows: Rows) -> np.ndarray:
+    """Each column's largest row. Where they are too few, pins complete the first basis."""
+    kinked = np.flatnonzero(rows.up > -rows.down)
+    return np.unique(kinked[_largest_in_columns(rows.A[kinked])]) if len(kinked) else kinked
 
 
 def _largest_in_columns(A: Matrix) -> np.ndarray:
@@ -96,8 +88,9 @@ def _largest_in_columns(A: Matrix) -> np.ndarray:
 class _Framed(Factored):
     """Factors of the basis in a frame's coordinates."""
 
-    def __init__(self, frame: Frame, units: np.ndarray | None) -> None:
-        super().__init__(sparse.csr_array(frame.Q.T), np.ones(len(frame.Q)), units)
+    def __init__(self, frame: Frame, budget: Budget, units: np.ndarray | None) -> None:
+        A = sparse.csr_array(frame.Q.T)
+        super().__init__(A, A.tocsc(), np.ones(A.shape[1]), budget, units)
         self.transform = frame.transform
 
     def solve(self, values: np.ndarray) -> np.ndarray:

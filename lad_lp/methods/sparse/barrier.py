@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lad_lp.core.compiled import kernel, part, unsigned
+from lad_lp.core.compiled import lean_kernel, part, unsigned
 from lad_lp.core.products import Csr
 
 INSIDE = 0.01  # lambda starts at least this share of its range from its bounds.
@@ -43,7 +43,7 @@ class Step(NamedTuple):
     residual_loss: np.ndarray
 
 
-@kernel
+@lean_kernel
 def multiply(A: Csr, x: np.ndarray, out: np.ndarray) -> None:
     """out = A x"""
     e, one = unsigned(0), unsigned(1)
@@ -55,7 +55,7 @@ def multiply(A: Csr, x: np.ndarray, out: np.ndarray) -> None:
         out[i] = total
 
 
-@kernel
+@lean_kernel
 def centre(point: Point, up: np.ndarray, down: np.ndarray, mu: float, margin: float) -> None:
     """Given r and a guess at lambda, fill in a point at which no w t or z s is far from mu.
 
@@ -77,7 +77,7 @@ def centre(point: Point, up: np.ndarray, down: np.ndarray, mu: float, margin: fl
         z[i] = max(-r[i], 0.0) + mu / below if below < np.inf else 0.0
 
 
-@kernel
+@lean_kernel
 def measure(point: Point, unit: float) -> tuple[float, float]:
     """The sum of w t + z s, and what the errors in r = w - z may add to that gap."""
     dual, t, s, w, z, r = point
@@ -89,7 +89,7 @@ def measure(point: Point, unit: float) -> tuple[float, float]:
     return gap, error
 
 
-@kernel
+@lean_kernel
 def weigh(
     point: Point, step: Step, stiffness: float, unit: float, D: np.ndarray, pull: np.ndarray
 ) -> None:
@@ -103,7 +103,7 @@ def weigh(
         step.p_w[i] = step.p_z[i] = 0.0
 
 
-@kernel
+@lean_kernel
 def aim(point: Point, step: Step, mu: float, share: float, D: np.ndarray, pull: np.ndarray) -> None:
     """Set the targets to mu less a share of the step's second-order term, and pull = D q."""
     for i in range(len(D)):
@@ -114,7 +114,7 @@ def aim(point: Point, step: Step, mu: float, share: float, D: np.ndarray, pull: 
         pull[i] = D[i] * (point.r[i] - step.p_w[i] + step.p_z[i])
 
 
-@kernel
+@lean_kernel
 def recentre(
     point: Point,
     step: Step,
@@ -142,7 +142,7 @@ def _towards(product: float, mu: float) -> float:
     return low - product if product < low else fall if product > high else 0.0
 
 
-@kernel
+@lean_kernel
 def complete(point: Point, step: Step, D: np.ndarray, pull: np.ndarray, moved: np.ndarray) -> None:
     """Fill in the step, given moved = A dx. The loops are short so that they are vectorised."""
     _, t, s, w, z, _ = point
@@ -160,7 +160,7 @@ def complete(point: Point, step: Step, D: np.ndarray, pull: np.ndarray, moved: n
         step.residual_loss[i] = above if above > below else below
 
 
-@kernel
+@lean_kernel
 def foresee(point: Point, step: Step, primal: float, dual: float) -> tuple[float, int]:
     """The gap after steps of these lengths, and the number of rows whose outcome is open."""
     _, t, s, w, z, _ = point
@@ -174,7 +174,7 @@ def foresee(point: Point, step: Step, primal: float, dual: float) -> tuple[float
     return gap, undecided
 
 
-@kernel
+@lean_kernel
 def advance(point: Point, step: Step, moved: np.ndarray, primal: float, dual: float) -> None:
     for i in range(len(point.r)):
         point.dual[i] += dual * step.dual[i]

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
+from lad_lp.core.problem import Problem
 from lad_lp.core.rows import Rows
 from lad_lp.core.solution import Budget, Claim, Start, Status
 from lad_lp.methods.exchange.driver import Exchange
@@ -24,25 +25,36 @@ class SparseBlock:
     Starts and claims are in terms of all the columns given.
     """
 
-    def __init__(self, rows: Rows, units: np.ndarray | None = None) -> None:
+    def __init__(self, rows: Rows, budget: Budget, units: np.ndarray | None = None) -> None:
         A = sparse.csr_array(rows.A) if rows.dense else rows.A
         self.width = A.shape[1]
-        self.used = np.flatnonzero(np.bincount(A.indices, minlength=1 + self.width)[:-1])
+        columns = sparse.csc_array(A)
+        self.used = np.flatnonzero(np.diff(columns.indptr))
         if len(self.used) == 0:
             self.used = np.arange(1)
-        A = A if len(self.used) == self.width else A[:, self.used]
+        if len(self.used) < self.width:
+            A, columns = A[:, self.used], columns[:, self.used]
         self.rows = rows = rows._replace(A=A).spread()
         self.kinked = rows.up > -rows.down
-        self.algebra = Factored(A, scaling.balance(A, rows.up + rows.down), units)
+        self.algebra = Factored(A, columns, scaling.balance(A, rows.up + rows.down), budget, units)
+        self.points = [np.zeros(len(self.used))]  # What a limit may fall back on.
 
-    def starting(self, start: Start) -> tuple[np.ndarray, np.ndarray | None, np.ndarray | None]:
+    def starting(self, start: Start) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
         """The point, basis and lambda of a start. Pins fill a basis that is short of rows."""
         x, basis, dual = start
-        if basis is not None:
-            basis = basis[self.kinked[basis]].astype(np.int64)
-            if len(basis) != len(self.used):
-                basis = self.algebra.complete(basis[: len(self.used)])
-        return x[self.used], basis, dual
+        x, k = x[self.used], len(self.used)
+        if basis is None:
+            with np.errstate(all="ignore"):
+                return x, self.algebra.choose(nearest_rows(self.rows, x, self.algebra.norms)), dual
+        basis = basis[self.kinked[basis]].astype(np.int64)
+        return x, basis if len(basis) == k else self.algebra.complete(basis[:k]), dual
+
+    def at_limit(self, x: np.ndarray, iterations: int) -> Claim:
+        """The best point so far. If none is feasible, that is x."""
+        points = [point for point in (x, *self.points) if np.isfinite(point).all()]
+        values = np.array([Problem._of([self.rows]).objective(point) for point in points])
+        best = points[np.where(np.isnan(values), np.inf, values).argmin()]
+        return Claim(Status.LIMIT, self._widened(best), iterations=iterations)
 
     def claims(
         self, budget: Budget, x: np.ndarray, basis: np.ndarray, dual: np.ndarray | None = None
@@ -52,16 +64,17 @@ class SparseBlock:
         A claim that is refused has come from a basis too near singular. The exchange then goes on
         with that mended: first with the pinned coordinates at 0, and then with them as they were.
         """
+        self.points.append(x)
         claim, exchange = self._run(budget, x, basis, dual)
         x, dual = exchange.x[0].copy(), claim.dual
         if claim.status == Status.OPTIMAL and basis.min() < 0:
             with np.errstate(all="ignore"):
-                self.algebra.pin_last(basis, budget)
+                self.algebra.pin_last(basis)
                 claim = claim._replace(x=exchange.with_zeros(-1 - basis[basis < 0]))
         yield self._restated(claim, basis)
         for zeroed in (True, False, False):
             with np.errstate(all="ignore"):
-                basis = self.algebra.mended(basis, budget)
+                basis = self.algebra.mended(basis)
             start = x.copy()
             if zeroed:
                 start[-1 - basis[basis < 0]] = 0.0
@@ -82,6 +95,11 @@ class SparseBlock:
     def _restated(self, claim: Claim, basis: np.ndarray) -> Claim:
         if claim.x is None:
             return claim
+        if claim.status == Status.LIMIT:
+            self.points.append(claim.x)
+            best = self.at_limit(claim.x, claim.iterations)
+            if not np.array_equal(best.x, self._widened(claim.x)):
+                return best
         claim = claim._replace(x=(x := self._widened(claim.x)))
         if claim.status == Status.UNBOUNDED:
             return claim._replace(ray=self._widened(claim.ray))
@@ -96,3 +114,10 @@ class SparseBlock:
         wide = np.zeros(self.width)
         wide[self.used] = values
         return wide
+
+
+def nearest_rows(rows: Rows, x: np.ndarray, norms: np.ndarray) -> np.ndarray:
+    """Candidates for a basis at x: the rows that it fits best, in that order."""
+    kinked = np.flatnonzero(rows.up > -rows.down)
+    distances = (np.abs(rows.y - rows.A @ x) / norms)[kinked]
+    return kinked[np.argsort(distances, kind="stable")[: len(x)]]

@@ -12,17 +12,21 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import solve_triangular
 from scipy.linalg.blas import dtrsv
 from scipy.linalg.lapack import dpotrf
 
-from lad_lp.core.compiled import kernel, unsigned
+from lad_lp.core.compiled import lean_kernel, unsigned
 from lad_lp.core.inputs import Matrix
 from lad_lp.core.products import Csr
+from lad_lp.core.solution import Budget
 from lad_lp.methods.sparse.barrier import multiply
+from lad_lp.methods.sparse.factors import STRETCH
 from lad_lp.methods.sparse.ordering import Plan, long_rows, plan
 
 NOISE = 1e-15  # A pivot below this share of its diagonal entry is rounding error.
 RAISED = 1e-11  # Such a pivot becomes this share, so that its unknown barely moves.
+PANEL = 256
 
 
 class Head(NamedTuple):
@@ -38,8 +42,8 @@ class Head(NamedTuple):
 class Cholesky:
     """Solves with A'DA, for one A and any number of diagonal D >= 0."""
 
-    def __init__(self, A: Matrix, long: np.ndarray, shape: Plan) -> None:
-        k = A.shape[1]
+    def __init__(self, A: Matrix, long: np.ndarray, shape: Plan, budget: Budget) -> None:
+        k, self.budget = A.shape[1], budget
         self.plan, self.head = shape, _pattern(shape)
         self.short = np.flatnonzero(~long) if long.any() else slice(None)
         self.long = np.flatnonzero(long)
@@ -47,23 +51,27 @@ class Cholesky:
         self.updates = np.empty((len(self.long), 2, k))
         self.pivots, self.diagonal = np.ones(k), np.empty(k)
         self.block = np.zeros((k - shape.head, k - shape.head))
-        self.tail = self.block.T
+        self.tail = np.zeros_like(self.block, order="F")
+        self.moved = bool((np.diff(shape.order) < 0).any())
 
     @classmethod
-    def of(cls, A: Matrix) -> Cholesky | None:
+    def of(cls, A: Matrix, budget: Budget) -> Cholesky | None:
         """None if the factor would not fit in memory."""
         long = long_rows(A)
         shape = plan(A[~long] if long.any() else A)
-        return shape and cls(A, long, shape)
+        return shape and cls(A, long, shape, budget)
 
     def factorise(self, D: np.ndarray) -> bool:
-        """Factorise A'DA. This fails only if its entries overflow."""
+        """Factorise A'DA. This fails only if its entries overflow, or the time runs out."""
         shape, k = self.plan, len(self.pivots)
         # What the long rows will add sets the scale of a pivot that is otherwise zero.
         self.diagonal[:] = NOISE * (D[self.long] @ self.long_rows**2)
         scratch = np.zeros(k), self.head.starts.copy()
         outputs = self.pivots, self.diagonal, self.block
-        _eliminate(shape.rows, shape.columns, D[self.short], self.head, *outputs, *scratch)
+        inputs, done = (shape.rows, shape.columns, D[self.short], self.head), 0
+        while (done := _eliminate(done, *inputs, *outputs, *scratch)) < k:
+            if self.budget.seconds_left <= 0:
+                return False
         if len(self.block) and not self._factorise_tail():
             return False
         for m, row in enumerate(self.long_rows):
@@ -73,44 +81,71 @@ class Cholesky:
         return True
 
     def solve(self, b: np.ndarray) -> np.ndarray:
-        head, v = self.plan.head, b[self.plan.order]
+        head, v = self.plan.head, b[self.plan.order] if self.moved else b.copy()
         self._forward(v, len(self.updates))
         v /= self.pivots
-        _updates_backward(self.updates, v)
+        if len(self.updates):
+            _updates_backward(self.updates, v)
         if len(self.block):
-            v[head:] = dtrsv(self.tail, v[head:])
+            v[head:] = dtrsv(self.tail, v[head:], lower=1, trans=1)
         _head_backward(self.head, v)
-        x = np.empty_like(v)
-        x[self.plan.order] = v
-        return x
+        return self._in_given_order(v)
 
     def sum_rows(self, weights: np.ndarray) -> np.ndarray:
         """A'weights, from the transpose that is kept for the factorisation."""
-        ordered, total = np.empty((2, len(self.pivots)))
+        ordered = np.empty(len(self.pivots))
         multiply(self.plan.columns, weights[self.short], ordered)
         if len(self.long):
             ordered += weights[self.long] @ self.long_rows
-        total[self.plan.order] = ordered
-        return total
+        return self._in_given_order(ordered)
+
+    def last_diagonal(self) -> np.ndarray:
+        """That of the A'DA that was last factorised, less the long rows' part. It is positive."""
+        return self._in_given_order(self.diagonal)
+
+    def _in_given_order(self, ordered: np.ndarray) -> np.ndarray:
+        if not self.moved:
+            return ordered
+        given = np.empty_like(ordered)
+        given[self.plan.order] = ordered
+        return given
 
     def _factorise_tail(self) -> bool:
         """LAPACK stops at a bad pivot, so raise the whole diagonal until it meets none."""
         head = self.plan.head
         self.pivots[head:] = 1
-        diagonal = self.block.diagonal().copy()
         for share in 10 * NOISE * 100.0 ** np.arange(8):
-            np.fill_diagonal(self.block, diagonal + share * self.diagonal[head:])
-            self.tail, failed = dpotrf(self.block.T, clean=False)
-            if not failed:
+            self.tail[:] = self.block.T
+            np.fill_diagonal(self.tail, self.block.diagonal() + share * self.diagonal[head:])
+            if _factorise_dense(self.tail, self.budget):
                 return True
+            if self.budget.seconds_left <= 0:
+                break
         return False
 
     def _forward(self, v: np.ndarray, updates: int) -> None:
         head = self.plan.head
         _head_forward(self.head, v)
         if len(self.block):
-            v[head:] = dtrsv(self.tail, v[head:], trans=1)
-        _updates_forward(self.updates[:updates], v)
+            v[head:] = dtrsv(self.tail, v[head:], lower=1)
+        if updates:
+            _updates_forward(self.updates[:updates], v)
+
+
+def _factorise_dense(L: np.ndarray, budget: Budget) -> bool:
+    """Overwrite a lower triangle in Fortran order with its factor, a panel at a time if large."""
+    if len(L) <= 8 * PANEL:
+        return not dpotrf(L, lower=True, clean=False, overwrite_a=True)[1]
+    for start in range(0, len(L), PANEL):
+        own, below = slice(start, start + PANEL), slice(start + PANEL, None)
+        L[start:, own] -= L[start:, :start] @ L[own, :start].T
+        L[own, own], failed = dpotrf(L[own, own], lower=True)
+        if failed or budget.seconds_left <= 0:
+            return False
+        L[below, own] = solve_triangular(
+            L[own, own], L[below, own].T, lower=True, check_finite=False
+        ).T
+    return True
 
 
 def _pattern(shape: Plan) -> Head:
@@ -122,7 +157,7 @@ def _pattern(shape: Plan) -> Head:
     return Head(np.empty(len(rows)), rows, starts, *pattern)
 
 
-@kernel
+@lean_kernel
 def _list_rows(
     A: Csr, At: Csr, parent: np.ndarray, seen: np.ndarray, ends: np.ndarray, rows: np.ndarray
 ) -> None:
@@ -138,8 +173,9 @@ def _list_rows(
                 c = parent[c]
 
 
-@kernel
+@lean_kernel
 def _eliminate(
+    first: int,
     A: Csr,
     At: Csr,
     D: np.ndarray,
@@ -149,10 +185,15 @@ def _eliminate(
     block: np.ndarray,
     row: np.ndarray,
     ends: np.ndarray,
-) -> None:
-    """Compute the head of L row by row, and leave what remains of A'DA in the block."""
-    head, one = len(ends) - 1, unsigned(1)
-    for j in range(len(pivots)):
+) -> int:
+    """Compute the head of L row by row, and leave what remains of A'DA in the block.
+
+    Returns the row to go on from.
+    """
+    head, one, work = len(ends) - 1, unsigned(1), unsigned(0)
+    for j in range(first, len(pivots)):
+        if work > STRETCH:
+            return j
         pivot = 0.0
         for e in range(unsigned(At.indptr[j]), unsigned(At.indptr[j + 1])):
             i = unsigned(At.indices[e])
@@ -162,6 +203,7 @@ def _eliminate(
             while A.indices[f] < j:
                 row[unsigned(A.indices[f])] += weight * A.data[f]
                 f += one
+            work += f - unsigned(A.indptr[i])
         size = pivot + diagonal[j]
         diagonal[j] = size = size if size > 0 else 1.0
         for e in range(unsigned(L.row_starts[j]), unsigned(L.row_starts[j + 1])):
@@ -173,16 +215,18 @@ def _eliminate(
             L.values[end] = entry / pivots[c]
             pivot -= L.values[end] * entry
             ends[c] += 1
+            work += end - unsigned(L.starts[c])
         if j < head:
             pivots[j] = pivot if pivot > NOISE * size else max(RAISED * size, -pivot)
         else:
             row[j] = pivot
             for m in range(j - head + 1):
-                block[j - head, m] = row[unsigned(head + m)]
+                block[m, j - head] = row[unsigned(head + m)]
                 row[unsigned(head + m)] = 0.0
+    return len(pivots)
 
 
-@kernel
+@lean_kernel
 def _head_forward(L: Head, v: np.ndarray) -> None:
     for c in range(len(L.starts) - 1):
         entry = v[c]
@@ -190,7 +234,7 @@ def _head_forward(L: Head, v: np.ndarray) -> None:
             v[unsigned(L.rows[f])] -= L.values[f] * entry
 
 
-@kernel
+@lean_kernel
 def _head_backward(L: Head, v: np.ndarray) -> None:
     for c in range(len(L.starts) - 2, -1, -1):
         entry = v[c]
@@ -199,7 +243,7 @@ def _head_backward(L: Head, v: np.ndarray) -> None:
         v[c] = entry
 
 
-@kernel
+@lean_kernel
 def _add_rank_one(pivots: np.ndarray, weight: float, update: np.ndarray) -> None:
     """P + weight p p' = M Q M', where M is I plus the part of p q' below the diagonal.
 
@@ -212,7 +256,7 @@ def _add_rank_one(pivots: np.ndarray, weight: float, update: np.ndarray) -> None
         pivots[j] = pivot
 
 
-@kernel
+@lean_kernel
 def _updates_forward(updates: np.ndarray, v: np.ndarray) -> None:
     for m in range(len(updates)):
         total = 0.0
@@ -221,7 +265,7 @@ def _updates_forward(updates: np.ndarray, v: np.ndarray) -> None:
             total += updates[m, 1, j] * v[j]
 
 
-@kernel
+@lean_kernel
 def _updates_backward(updates: np.ndarray, v: np.ndarray) -> None:
     for m in range(len(updates) - 1, -1, -1):
         total = 0.0

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lad_lp.core.compiled import case, kernel, lean_kernel, part, unsigned
+from lad_lp.core.compiled import case, lean_kernel, part, unsigned
 from lad_lp.core.inputs import Matrix
 from lad_lp.core.products import Csr, dots
 from lad_lp.core.rows import as_csr
@@ -45,19 +45,26 @@ class Engine(NamedTuple):
 
 
 class Factored:
-    """The algebra of `Exchange` for a CSR matrix, whose columns these scales make comparable.
+    """The algebra of `Exchange` for a matrix in CSR and CSC form, and its columns' scales.
 
     A slot's violation is divided by its row's entry in `units`, or else by its edge's length.
     """
 
-    def __init__(self, A: Matrix, scales: np.ndarray, units: np.ndarray | None = None) -> None:
+    def __init__(
+        self,
+        A: Matrix,
+        columns: Matrix,
+        scales: np.ndarray,
+        budget: Budget,
+        units: np.ndarray | None,
+    ) -> None:
         (n, k), rows = A.shape, as_csr(A)
         self.norms = _row_norms(rows, scales, np.empty(n))
         units = np.empty(0) if units is None else np.array(units)
         lu = factors.allocate(A, scales)
         work = np.zeros((2, k)), np.empty(n + 1, np.int64), np.zeros(n, bool)
-        self.engine = Engine(rows, as_csr(A.tocsc()), lu, 1 / scales, units, self.norms, *work)
-        self.lifetime, self.fresh = factors.MOST_UPDATES, False
+        self.engine = Engine(rows, as_csr(columns), lu, 1 / scales, units, self.norms, *work)
+        self.lifetime, self.budget, self.fresh = factors.MOST_UPDATES, budget, False
 
     @property
     def cost(self) -> int:
@@ -68,8 +75,8 @@ class Factored:
 
     def choose(self, candidates: np.ndarray, equal: int = 0) -> np.ndarray:
         """A well-conditioned basis of these rows, the earlier the better, and pins for the rest."""
-        before = self.engine.lu.basis.copy()
-        self._adopt(factors.choose(self.engine.lu, self.engine.A, candidates, equal), before)
+        A, lu, before = self.engine.A, self.engine.lu, self.engine.lu.basis.copy()
+        self._adopt(factors.choose(lu, A, candidates, self.budget, equal), before)
         with np.errstate(all="ignore"):
             self._repair()
         self.fresh = True
@@ -78,7 +85,7 @@ class Factored:
     def complete(self, rows: np.ndarray) -> np.ndarray:
         """A basis of these rows, which are at most k, and pins for the rest."""
         before = self.engine.lu.basis.copy()
-        self._adopt(factors.factorise(self.engine.lu, self.engine.A, rows)[0], before)
+        self._adopt(factors.factorise(self.engine.lu, self.engine.A, rows, self.budget), before)
         self.fresh = True
         return self.engine.lu.basis.copy()
 
@@ -91,19 +98,19 @@ class Factored:
         moved = np.abs(self.solve_transposed(weights @ A))
         return (self.engine.lu.basis < 0) & (moved <= _NULL * noise) & (noise < np.inf)
 
-    def pin_last(self, basis: np.ndarray, budget: Budget) -> None:
+    def pin_last(self, basis: np.ndarray) -> None:
         """Move each pin to the last column in its edge, unless that would cost many digits."""
         before, growth = basis.copy(), self._growth()
-        self._move_pins(basis, _INVOLVED, budget)
+        self._move_pins(basis, _INVOLVED)
         if not self._growth() <= max(_FAIR, 100 * growth):
             basis[:] = before
             self.factorise(basis)
-            self._move_pins(basis, _CENTRAL, budget)
+            self._move_pins(basis, _CENTRAL)
 
-    def mended(self, basis: np.ndarray, budget: Budget) -> np.ndarray:
+    def mended(self, basis: np.ndarray) -> np.ndarray:
         """The rows of a basis that are clearly independent, with pins that hold the rest firmly."""
         basis = self.choose(basis[basis >= 0], len(basis))
-        self._move_pins(basis, _CENTRAL, budget)
+        self._move_pins(basis, _CENTRAL)
         return basis
 
     def _growth(self) -> float:
@@ -124,18 +131,18 @@ class Factored:
         for _ in range(_MOST_REPAIRS):
             sizes, moved = self._probe()
             column, basis = np.abs(moved).argmax(), self.engine.lu.basis.copy()
-            if abs(moved[column]) <= _SINGULAR:
+            if abs(moved[column]) <= _SINGULAR or self.budget.seconds_left <= 0:
                 return
             unit = np.eye(1, len(basis), column)[0]
             shares = sizes * factors.solved(self.engine.lu, unit, transposed=True)
             basis[np.abs(np.nan_to_num(shares, nan=0.0)).argmax()] = -1 - column
             self.factorise(basis)
 
-    def _move_pins(self, basis: np.ndarray, share: float, budget: Budget) -> None:
+    def _move_pins(self, basis: np.ndarray, share: float) -> None:
         """Move each pin to the last column that has this share of its edge's largest entry."""
         slots = np.flatnonzero(basis < 0)
         for slot in slots if len(slots) * len(basis) <= _MOST_MOVED else ():
-            if budget.seconds_left <= 0:
+            if self.budget.seconds_left <= 0:
                 break
             unit = np.zeros(len(basis))
             unit[slot] = 1.0
@@ -150,7 +157,7 @@ class Factored:
         A, lu = self.engine.A, self.engine.lu
         before = lu.basis.copy()
         if not (self.fresh and np.array_equal(basis, before)):
-            self._adopt(factors.factorise(lu, A, basis)[0], before)
+            self._adopt(factors.factorise(lu, A, basis, self.budget), before)
             basis[:] = self.engine.lu.basis
         self.fresh = False
 
@@ -180,7 +187,7 @@ def _put(lu: Lu, A: Csr, slot: int, row: int) -> bool:
     return factors.replace(lu, A, slot, row)
 
 
-@kernel
+@lean_kernel
 def _row_norms(A: Csr, scales: np.ndarray, out: np.ndarray) -> np.ndarray:
     """The sums of the scaled entries' sizes, which cannot overflow as squares would; 1 for 0."""
     for i in range(len(out)):

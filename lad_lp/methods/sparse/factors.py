@@ -6,8 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lad_lp.core.compiled import kernel, part, unsigned
+from lad_lp.core.compiled import lean_kernel, part, unsigned
 from lad_lp.core.products import Csr
+
+STRETCH = 1 << 26  # A factorisation's operations between two looks at the clock and at Ctrl-C.
 
 # The places in `Lu.counts`.
 RANK = 0  # Slots that have a pivot.
@@ -59,13 +61,19 @@ def close_slot(lu: Lu, start: int, slot: int, row: int, column: int, pivot: floa
     lu.counts[RANK] += 1
 
 
-@kernel
+@lean_kernel
 def append_rows(
-    lu: Lu, A: Csr, rows: np.ndarray, places: np.ndarray, scratch: np.ndarray, tolerance: float
+    lu: Lu,
+    A: Csr,
+    rows: np.ndarray,
+    places: np.ndarray,
+    scratch: np.ndarray,
+    tolerance: float,
+    last: bool,
 ) -> bool:
-    """Take each of rows[places] that is independent of those before it, and then unit rows.
+    """Take each of rows[places] that is independent of those before it, and at last unit rows.
 
-    A row keeps its place as its slot where it can. Scratch is all -1. False means no room.
+    A row keeps its place as its slot where it can. Scratch starts as all -1. False means no room.
     """
     k, counts, v = len(lu.basis), lu.counts, lu.work[0]
     taken, eta_of, seen, pattern, heap = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4]
@@ -100,7 +108,7 @@ def append_rows(
             close_eta(lu, start, column)
         for j in pattern[:length]:
             v[j], seen[j] = 0.0, -1
-    for j in range(k):
+    for j in range(k if last else 0):
         if taken[j] < 0:
             while lu.pivots[free] >= 0:
                 free += 1

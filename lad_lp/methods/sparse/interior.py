@@ -56,7 +56,7 @@ def approach(rows: Rows, budget: Budget) -> tuple[np.ndarray, np.ndarray]:
         if budget.spent or not len(y):
             return x, dual
         A, by_row, by_column = _equilibrate(A, up + down)
-        if normal := Cholesky.of(A):
+        if normal := Cholesky.of(A, budget):
             scaled = Rows(A, y * by_row, up / by_row, down / by_row)
             found = _search(scaled, constant * by_column, normal, budget)
             x = np.nan_to_num(found.x * by_column, posinf=0, neginf=0)
@@ -126,7 +126,7 @@ def _follow_nearest(path: Path, budget: Budget) -> Answer:
     dual = np.where(above, rows.up, -rows.down)
     dual[kept] = 0
     fewer = rows.take(kept)
-    normal = Cholesky.of(fewer.A) if 2 * len(kept) < len(keep) else None
+    normal = Cholesky.of(fewer.A, budget) if 2 * len(kept) < len(keep) else None
     if not normal:
         return Answer(path.x, dual, np.inf)
     constant = path.constant + path.normal.sum_rows(dual)

@@ -15,10 +15,13 @@ import numpy as np
 from lad_lp.core.compiled import lean_kernel, part, unsigned
 from lad_lp.core.inputs import Matrix
 from lad_lp.core.products import Csr
+from lad_lp.core.solution import Budget
 from lad_lp.methods.sparse.factors import (
     ELIMINATIONS,
     ETAS,
     FRESH,
+    RANK,
+    STRETCH,
     UPDATES,
     USED,
     Lu,
@@ -26,7 +29,7 @@ from lad_lp.methods.sparse.factors import (
     close_eta,
     push,
 )
-from lad_lp.methods.sparse.markowitz import eliminate, workspace
+from lad_lp.methods.sparse.markowitz import NO_ROOM, PAUSED, eliminate, workspace
 
 MOST_UPDATES = 100
 DEPENDENT = 1e-12  # A row of a basis is dependent if elimination leaves only this share of it.
@@ -37,7 +40,7 @@ CANCELLED = 1e-7  # An update is refused if its pivot is only this share of the 
 def allocate(A: Matrix, scales: np.ndarray) -> Lu:
     """The factors of the identity, for bases drawn from a CSR matrix with these column scales."""
     k = A.shape[1]
-    room = 8 * k + min(2 * A.nnz, 40 * k) + 1000
+    room = 16 * k + min(2 * A.nnz, 40 * k) + 1000
     return Lu(
         basis=-1 - np.arange(k),
         order=np.arange(k),
@@ -53,18 +56,16 @@ def allocate(A: Matrix, scales: np.ndarray) -> Lu:
     )
 
 
-def factorise(lu: Lu, A: Csr, basis: np.ndarray) -> tuple[Lu, np.ndarray]:
+def factorise(lu: Lu, A: Csr, basis: np.ndarray, budget: Budget) -> Lu:
     """Factorise at most k rows, which may be `lu.basis`, keeping each in its slot.
 
-    Return the factors, which are `lu` unless its arrays had to grow, and the slots whose rows
-    were dependent and have been replaced by unit rows.
+    Unit rows replace those that are dependent, and those that are left if the time runs out.
+    The factors are `lu` unless its arrays had to grow.
     """
-    basis = np.array(basis, dtype=np.int64)
-    lu = _build(lu, A, basis, len(basis), DEPENDENT)
-    return lu, np.flatnonzero(lu.basis[: len(basis)] != basis)
+    return _build(lu, A, np.array(basis, dtype=np.int64), len(basis), DEPENDENT, budget)
 
 
-def choose(lu: Lu, A: Csr, candidates: np.ndarray, equal: int = 0) -> Lu:
+def choose(lu: Lu, A: Csr, candidates: np.ndarray, budget: Budget, equal: int = 0) -> Lu:
     """Factorise a basis, `lu.basis`, drawn from any number of candidate rows.
 
     A row is taken if it is clearly independent of those before it, and unit rows fill the slots
@@ -72,14 +73,14 @@ def choose(lu: Lu, A: Csr, candidates: np.ndarray, equal: int = 0) -> Lu:
     """
     k, candidates = len(lu.basis), np.array(candidates, dtype=np.int64)
     first = np.sort(candidates[:k])  # Neighbouring rows are then close in memory too.
-    lu = _build(lu, A, first, len(first), DOUBTFUL)
-    if (lu.basis[: len(first)] != first).any():
-        lu = _build(lu, A, candidates, min(equal, len(first)), DOUBTFUL)
-        lu, _ = factorise(lu, A, np.sort(lu.basis))
-    return lu
+    lu = _build(lu, A, first, len(first), DOUBTFUL, budget)
+    if (lu.basis[: len(first)] == first).all() or len(candidates) <= min(equal, k):
+        return lu
+    lu = _build(lu, A, candidates, min(equal, len(first)), DOUBTFUL, budget)
+    return factorise(lu, A, np.sort(lu.basis), budget)
 
 
-def _build(lu: Lu, A: Csr, rows: np.ndarray, equal: int, tolerance: float) -> Lu:
+def _build(lu: Lu, A: Csr, rows: np.ndarray, equal: int, tolerance: float, budget: Budget) -> Lu:
     """Eliminate the first `equal` rows in the sparsest order, and then the others in turn."""
     k, head = len(lu.basis), rows[:equal]
     lengths = np.where(head < 0, 1, A.indptr[head.clip(-1) + 1] - A.indptr[head.clip(0)])
@@ -89,13 +90,28 @@ def _build(lu: Lu, A: Csr, rows: np.ndarray, equal: int, tolerance: float) -> Lu
     while True:
         lu.counts[:], lu.pivots[:], lu.work[:] = 0, -1, 0
         active = workspace(k, 2 * len(lu.values))
-        if eliminate(lu, A, rows, slots, active, tolerance):
-            scratch = np.full((5, k + 1), -1)
-            done = append_rows(lu, A, rows, later, scratch, tolerance)
-            if done and 2 * lu.counts[USED] + 4 * k <= len(lu.values):
-                return lu
-        room = 2 * len(lu.values)
+        outcome = eliminate(lu, A, rows, slots, active, tolerance, False)
+        while outcome == PAUSED and budget.seconds_left > 0:
+            outcome = eliminate(lu, A, rows, slots, active, tolerance, True)
+        done = outcome != NO_ROOM and _append(lu, A, rows, later, tolerance, budget)
+        if done and 2 * lu.counts[USED] + 4 * k <= len(lu.values):
+            return lu
+        room = 4 * len(lu.values)  # Memory that is never written to costs nothing.
         lu = lu._replace(indices=np.empty(room, dtype=np.int32), values=np.empty(room))
+
+
+def _append(
+    lu: Lu, A: Csr, rows: np.ndarray, places: np.ndarray, tolerance: float, budget: Budget
+) -> bool:
+    k = len(lu.basis)
+    scratch = np.full((5, k + 1), -1)
+    while True:
+        count = STRETCH // (lu.counts[USED] + k) + 1
+        now, places = places[:count], places[count:]
+        last = len(places) == 0 or lu.counts[RANK] == k or budget.seconds_left <= 0
+        fits = append_rows(lu, A, rows, now, scratch, tolerance, last)
+        if last or not fits:
+            return fits
 
 
 def solved(lu: Lu, w: np.ndarray, *, transposed: bool = False) -> np.ndarray:

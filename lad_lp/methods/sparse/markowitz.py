@@ -11,12 +11,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lad_lp.core.compiled import kernel, part, unsigned
+from lad_lp.core.compiled import lean_kernel, part, unsigned
 from lad_lp.core.products import Csr
-from lad_lp.methods.sparse.factors import RANK, USED, Lu, close_eta, close_slot, push
+from lad_lp.methods.sparse.factors import RANK, STRETCH, USED, Lu, close_eta, close_slot, push
 
 THRESHOLD = 0.2  # A pivot is at least this share of the largest entry left in its slot.
 SEARCHED = 4  # Lines that are searched for each pivot.
+
+DONE, PAUSED, NO_ROOM = range(3)
 
 # The fields of a line. A slot's entries in U come first, and then the COUNT that remain.
 START, END, LIMIT, COUNT, BEFORE, AFTER = range(6)
@@ -40,25 +42,33 @@ def workspace(k: int, room: int) -> Active:
     return Active(lines, *pool, np.zeros(k), np.zeros(k), np.zeros(k, dtype=np.int64))
 
 
-@kernel
+@lean_kernel
 def eliminate(
-    lu: Lu, A: Csr, rows: np.ndarray, slots: np.ndarray, active: Active, tolerance: float
-) -> bool:
-    """Give a pivot to each of these slots whose row is independent. False means no room."""
+    lu: Lu,
+    A: Csr,
+    rows: np.ndarray,
+    slots: np.ndarray,
+    active: Active,
+    tolerance: float,
+    resumed: bool,
+) -> int:
+    """Give a pivot to each of these slots whose row is independent, or pause on the way."""
     k, lines, indices, values = len(lu.basis), active.lines, active.indices, active.values
-    if not _load(A, rows, slots, active):
-        return False
-    for slot in slots:
-        _review(active, slot, lu.scales, tolerance)
-    for line in range(k, 2 * k):
-        _requeue(lines, line)
-    while True:
+    if not resumed:
+        if not _load(A, rows, slots, active):
+            return NO_ROOM
+        for slot in slots:
+            _review(active, slot, lu.scales, tolerance)
+        for line in range(k, 2 * k):
+            _requeue(lines, line)
+    work = 0
+    while work < STRETCH:
         slot, column = _search(active, lu.scales, k - lu.counts[RANK])
         if slot < 0:
-            return True
+            return DONE
         start = lu.counts[USED]
         if start + lines[slot, END] - lines[slot, START] > len(lu.values):
-            return False
+            return NO_ROOM
         pivot = _extract(active, slot, column)
         remaining = lines[slot, END] - lines[slot, COUNT]
         for e in range(lines[slot, START], remaining - 1):
@@ -77,11 +87,13 @@ def eliminate(
                 entry = _extract(active, other, column)
                 updates = entry != 0 and lu.counts[USED] > start
                 if updates and not _subtract(active, other, entry, lu, start):
-                    return False
+                    return NO_ROOM
                 _review(active, other, lu.scales, tolerance)
+                work += lines[other, COUNT] + 20
         _retire(active, slot)
         lines[k + column, COUNT] = 0
         _requeue(lines, k + column)
+    return PAUSED
 
 
 @part

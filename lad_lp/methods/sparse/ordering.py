@@ -11,12 +11,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spilu
 
-from lad_lp.core.compiled import kernel, unsigned
+from lad_lp.core.compiled import lean_kernel, unsigned
 from lad_lp.core.inputs import Matrix
 from lad_lp.core.products import Csr
 from lad_lp.core.rows import as_csr
 
 LAPACK_SPEED = 25  # Dense operations in the time of one through an index.
+LAPACK_CALLS = 3e4  # The cost of having a dense block at all.
 MOST_ENTRIES = 1 << 27  # No larger factor is built.
 
 
@@ -66,27 +67,35 @@ def _plan(A: Matrix, order: np.ndarray, most_entries: int) -> Plan | None:
     if not _count(rows, columns, parent, counts, np.full(k, -1), most_entries):
         return None
     tail = np.arange(k, -1.0, -1)
-    costs = np.r_[0, np.cumsum(counts * (counts / 2 + 4))] + tail**3 / (6 * LAPACK_SPEED) + tail**2
+    costs = tail * tail * (1 + tail / (6 * LAPACK_SPEED)) + LAPACK_CALLS * (tail > 0)
+    costs[1:] += np.cumsum(counts * (counts / 2 + 4))
     head = int(costs.argmin())
     return Plan(order, rows, columns, parent, counts, head, costs[head])
 
 
 def _minimum_degree(A: Matrix) -> np.ndarray:
-    """SuperLU's ordering, with the crowded columns, which slow it down, set aside until last."""
+    """SuperLU's ordering, spared the columns that slow it down and whose place is plain."""
     pattern = sparse.csr_array((np.ones(A.nnz), A.indices, A.indptr), shape=A.shape)
-    graph = pattern.T @ pattern
+    graph = sparse.csr_array(pattern.T @ pattern + sparse.eye_array(A.shape[1]))
     degrees = np.diff(graph.indptr)
     crowded = degrees > max(10 * len(degrees) ** 0.5, np.median(degrees))
-    rest = np.flatnonzero(~crowded)
-    graph = graph[rest][:, rest]
-    # SciPy gives the ordering only with a factorisation, so ask for one that drops every entry.
-    dominant = sparse.csc_array(graph + sparse.diags_array(1e3 * (1 + graph.sum(axis=0))))
-    options = {"SymmetricMode": True}
-    found = spilu(dominant, 1, 1, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options)
-    return np.r_[rest[np.argsort(found.perm_c)], np.flatnonzero(crowded)]
+    # Columns with less degree than all their neighbours, such as the levels of a large factor.
+    ranks = degrees * len(degrees) + np.arange(len(degrees))
+    first = ~crowded & (np.minimum.reduceat(ranks[graph.indices], graph.indptr[:-1]) == ranks)
+    first &= 2 * np.count_nonzero(first) > len(first)
+    rest = np.flatnonzero(~crowded & ~first)
+    if len(rest):
+        links = graph[first][:, rest]
+        graph = graph[rest][:, rest] + links.T @ links
+        # SciPy gives the ordering only with a factorisation, so ask for one that drops every entry.
+        dominant = sparse.csc_array(graph + sparse.diags_array(1e3 * (1 + graph.sum(axis=0))))
+        options = {"SymmetricMode": True}
+        lu = spilu(dominant, 1, 1, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options)
+        rest = rest[np.argsort(lu.perm_c)]
+    return np.r_[np.flatnonzero(first), rest, np.flatnonzero(crowded)]
 
 
-@kernel
+@lean_kernel
 def _count(
     rows: Csr, columns: Csr, parent: np.ndarray, counts: np.ndarray, seen: np.ndarray, most: int
 ) -> bool:

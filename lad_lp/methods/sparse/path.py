@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
+from lad_lp.core.inputs import frozen
 from lad_lp.core.rows import Rows, as_csr
 from lad_lp.methods.sparse import barrier
 from lad_lp.methods.sparse.barrier import Point
@@ -115,10 +115,13 @@ class Path:
 
     def leverage(self) -> np.ndarray:
         """Each row's share of the diagonal of A'DA, which is small if it is far from the fit."""
-        A = self.rows.A
-        squares = sparse.csr_array((np.square(A.data), A.indices, A.indptr), shape=A.shape)
+        squares, shares = (
+            self.A._replace(data=frozen(np.square(self.A.data))),
+            np.empty(len(self.D)),
+        )
+        barrier.multiply(squares, 1 / self.normal.last_diagonal(), shares)
         self._weigh()
-        return self.D * (squares @ (1 / (squares.T @ self.D + 1e-300)))
+        return self.D * shares
 
     def _weigh(self) -> float:
         """Set D, and return mu."""

@@ -7,9 +7,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from lad_lp.core.problem import Problem
+from lad_lp.core.rows import Rows
 from lad_lp.core.solution import Budget, Claim, Start, Status
 from lad_lp.methods.sparse.block import SparseBlock
 from lad_lp.methods.sparse.interior import approach
+
+_TRIAL = 50  # Exchanges from a warm start, before an interior point seems the quicker way.
+_JITTER = 1e-4  # Of the range of a row's lambda.
 
 
 def suits(problem: Problem) -> bool:
@@ -28,26 +32,41 @@ def fits_densely(problem: Problem) -> bool:
 
 
 def run(problem: Problem, start: Start | None, budget: Budget) -> Iterator[Claim]:
-    block = SparseBlock(problem.rows)
-    if start is not None and start.basis is not None:
-        x, basis, dual = block.starting(start)
-        assert basis is not None
-        trial = Budget(min(budget.iterations_left, 50), budget.seconds_left)
-        claim = next(block.claims(trial, x, basis, dual))
+    block = SparseBlock(problem.rows, budget)
+    if start is not None:
+        trial = Budget(min(budget.iterations_left, _TRIAL), budget.seconds_left)
+        claim = next(block.claims(trial, *block.starting(start)))
         budget.iterations += trial.iterations
         if claim.status != Status.LIMIT or budget.spent:
             yield claim
-    x, dual = approach(block.rows, budget)
-    yield from block.claims(budget, x, _nearest_basis(block, x, dual), dual)
+    rows = _jittered(block.rows)
+    x, dual = approach(rows, budget)
+    if budget.spent:
+        yield block.at_limit(x, budget.iterations)
+        return
+    near = _fitted_rows(rows, block.algebra.norms, x, dual)
+    yield from block.claims(budget, x, block.algebra.choose(near, len(near)), dual)
 
 
-def _nearest_basis(block: SparseBlock, x: np.ndarray, dual: np.ndarray) -> np.ndarray:
-    A, y, up, down = block.rows
+def _jittered(rows: Rows) -> Rows:
+    """The rows with slightly steeper slopes, at random, if there are very many unknowns.
+
+    Where the optimum is not unique, the central path ends inside the optimal face, and each of the
+    face's dimensions then costs an exchange. With these slopes it ends at a vertex.
+    """
+    A, y, up, down = rows
+    if A.shape[1] ** 2 < 1000 * A.nnz:
+        return rows
+    widths = np.nan_to_num(up + down, posinf=0.0)
+    above, below = _JITTER * widths * np.random.default_rng(0).random((2, len(y)))
+    return Rows.of(A, y, up + above, down + below)
+
+
+def _fitted_rows(rows: Rows, norms: np.ndarray, x: np.ndarray, dual: np.ndarray) -> np.ndarray:
+    """The rows whose residual is nearer to 0 than their lambda is to a bound; clearest first."""
+    A, y, up, down = rows
     with np.errstate(all="ignore"):
-        norms = block.algebra.norms
         room = np.minimum(up - dual, dual + down) * norms
         r = np.abs(y - A @ x) / norms
-        ratio = r / room * (np.mean(np.abs(dual) * norms) / (r.mean() or 1.0))
-    near = np.flatnonzero(ratio < 1)
-    near = near[np.argsort(ratio[near])]
-    return block.algebra.choose(near, len(near))
+        near = np.flatnonzero(r * (np.mean(np.abs(dual) * norms) / (r.mean() or 1.0)) < room)
+        return near[np.argsort(r[near] / room[near])]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from lad_lp.core.compiled import kernel, unsigned
+from lad_lp.core.compiled import lean_kernel, unsigned
 from lad_lp.core.inputs import Matrix
 from lad_lp.core.products import Csr
 from lad_lp.core.rows import as_csr
@@ -26,16 +26,14 @@ def balance(A: Matrix, widths: np.ndarray) -> np.ndarray:
         by_row = _inverse(size @ column_scales(size, widths / (widths.max() or 1.0)))
     else:
         by_row = geometric_row_scales(size)
-    for _ in range(2):
-        by_column = column_scales(size, by_row * kinked)
-        by_row = _inverse(size @ by_column)
-    return by_column
+    by_row = _inverse(size @ column_scales(size, by_row * kinked))
+    return column_scales(size, by_row * kinked)
 
 
 def geometric_row_scales(size: Matrix) -> np.ndarray:
     """The rows' scales once rows and columns are scaled in turn to a geometric mean of 1.
 
-    This costs more than `row_scales`, and undoes units that differ by many orders of magnitude.
+    This undoes units that differ by many orders of magnitude.
     """
     pattern = sparse.csr_array((np.sign(size.data), size.indices, size.indptr), shape=size.shape)
     logs = pattern.copy()
@@ -62,7 +60,7 @@ def scale_in_place(size: Matrix, A: Matrix, by_row: np.ndarray, by_column: np.nd
     return size
 
 
-@kernel
+@lean_kernel
 def _scale(A: Csr, by_row: np.ndarray, by_column: np.ndarray, out: np.ndarray) -> None:
     for i in range(len(by_row)):
         for e in range(unsigned(A.indptr[i]), unsigned(A.indptr[i + 1])):
