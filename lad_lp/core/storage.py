@@ -1,6 +1,6 @@
 """Saved problems: .npz, which keeps a sparse matrix sparse, and plain .csv.
 
-Both hold every float64 exactly. docs/lp-bridge.md describes them.
+Both hold every float64 exactly. docs/lp-files.md describes them.
 """
 
 from __future__ import annotations
