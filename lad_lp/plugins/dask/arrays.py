@@ -70,9 +70,13 @@ def quantile(
     columns = [array.to_delayed().ravel().tolist() for array in arrays] + [[weights] * len(sizes)]
     parts = [part for *part, size in zip(*columns[:3], sizes, strict=True) if size]
     constraints = constraint_rows(k, bounds, A_ub, b_ub, A_eq, b_eq)
-    blocks = Blocks(parts, [size for size in sizes if size], k, (tau, 1 - tau), constraints, progress)
+    blocks = Blocks(
+        parts, [size for size in sizes if size], k, (tau, 1 - tau), constraints, progress
+    )
     start = getattr(start, "coef", start)
-    return fit_blocks(blocks, None if start is None else Start(as_vector(start, "start", k)), budget)
+    return fit_blocks(
+        blocks, None if start is None else Start(as_vector(start, "start", k)), budget
+    )
 
 
 def _as_array(value: Any, name: str) -> da.Array:
@@ -117,6 +121,8 @@ def _aligned(arrays: dict[str, da.Array]) -> list[da.Array]:
     aligned = [X.rechunk({1: -1})]
     for name, vector in arrays.items():
         if vector.shape not in ((len(X),), (len(X), 1)):
-            raise InputError(f"{name} has shape {vector.shape}, but needs length {len(X)}; match them")
+            raise InputError(
+                f"{name} has shape {vector.shape}, but needs length {len(X)}; match them"
+            )
         aligned.append((vector[:, 0] if vector.ndim == 2 else vector).rechunk((X.chunks[0],)))
     return aligned
