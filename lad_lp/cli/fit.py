@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from lad_lp.cli.check import Check, check
-from lad_lp.cli.output import print_json, print_note, printable
+from lad_lp.cli.output import over_levels, print_json, print_note, printable
 from lad_lp.cli.tables import write_table, writer_for
 from lad_lp.cli.task import Task, add_task_arguments, read_task
 from lad_lp.core.errors import InputError, require
@@ -25,13 +25,14 @@ from lad_lp.solving.solvers import find
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", metavar="FILE", help="CSV, TSV, Excel or Parquet; - for standard input")
+    add("file", metavar="FILE", help="CSV, TSV, Excel, Parquet or a folder of it; - for stdin")
     add("formula", metavar="FORMULA", help='such as "y ~ x1 + log(x2) + C(g)"; it is run as code')
     add_task_arguments(parser)
     add = parser.add_argument_group("solving").add_argument
     add("--solver", default="auto", help="a solver's name (default: auto)")
     add("--check", metavar="SOLVER", help="solve again with this one, such as highs, and compare")
     add("--time-limit", type=float, metavar="SECONDS", help="for each solve")
+    add("--scheduler", metavar="ADDRESS", help="read Parquet files on this Dask cluster")
     add = parser.add_argument_group("results").add_argument
     add(
         "--se",
@@ -52,6 +53,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     _refuse_early(arguments)
+    if arguments.scheduler is not None or os.path.isdir(arguments.file):
+        from lad_lp.cli import folder
+
+        return folder.run(arguments)
     reading = {"cluster": arguments.cluster, "verbatim": arguments.output is not None}
     task = read_task(arguments.file, arguments.formula, arguments, **reading)
     new = None if arguments.predict is None else task.read_new(arguments.predict)
@@ -187,13 +192,7 @@ def _as_json(
             level.update(predictions=predicted.iloc[:, j].to_numpy())
         levels.append(level)
     first = fits[0]
-    several = {
-        "status": first.fit.status,
-        "objective": sum(fit.fit.objective for fit in fits),
-        "coefficients": pd.concat([fit.params for fit in fits], axis=1).T.to_dict("list"),
-        "fits": levels,
-    }
-    return (several if len(fits) > 1 else levels[0]) | {
+    return over_levels(levels) | {
         "formula": arguments.formula,
         "loss": first.loss,
         "rows": len(first.residuals) - first.dropped,

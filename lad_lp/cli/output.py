@@ -12,12 +12,25 @@ import numpy as np
 from lad_lp.core.solution import Certificate
 from lad_lp.core.text import printable
 
-__all__ = ["print_json", "print_note", "printable"]
+__all__ = ["over_levels", "print_json", "print_note", "printable"]
 
 
 def print_json(result: dict[str, Any]) -> None:
     """Print strict JSON, in which NaN and inf are null."""
     print(json.dumps(_plain(result), indent=2, allow_nan=False))
+
+
+def over_levels(levels: list[dict[str, Any]]) -> dict[str, Any]:
+    """One object for the fits at one or more levels. Its status is optimal only if all are."""
+    if len(levels) == 1:
+        return levels[0]
+    found = [level["coefficients"] for level in levels]
+    return {
+        "status": max((level["status"] for level in levels), key=lambda s: s != "optimal"),
+        "objective": sum(level["objective"] for level in levels),
+        "coefficients": {j: [b[j] for b in found] for j in found[0]} if all(found) else None,
+        "fits": levels,
+    }
 
 
 def print_note(note: object) -> None:

@@ -69,16 +69,22 @@ def _separator(text: str) -> str:
 
 
 @dataclass(frozen=True, eq=False)
-class Task:
-    """A table that has been read, and what is to be fitted to it."""
+class Statement:
+    """What is to be read, and fitted."""
 
-    table: Table
     request: Request
     formula: str
     loss: str
     taus: list[float]
     weights: str | None
     constraints: list[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Task(Statement):
+    """A statement, with its table read."""
+
+    table: Table
 
     def regress(self, **options: Any) -> Any:
         """What `regress` gives, with these options for its solver."""
@@ -116,6 +122,18 @@ def read_task(
     verbatim: bool = False,
 ) -> Task:
     """Read the columns that the formula and options name, and print the reader's notes."""
+    stated = statement(formula, arguments, cluster=cluster, verbatim=verbatim)
+    return Task(**vars(stated), table=_read(path, stated.request))
+
+
+def statement(
+    formula: str,
+    arguments: argparse.Namespace,
+    *,
+    cluster: str | None = None,
+    verbatim: bool = False,
+) -> Statement:
+    """The formula and the options, checked."""
     if "~" not in formula:
         raise InputError(
             f'the formula {formula!r} has no "~"; write it in quotes, as "y ~ x1 + x2"'
@@ -139,8 +157,8 @@ def read_task(
         columns[arguments.weights] = Kind.NUMBERS
     optional = request.optional - {cluster, arguments.weights}
     request = replace(request, columns=columns, optional=optional)
-    taus, table = arguments.tau or [0.5], _read(path, request)
-    return Task(table, request, formula, loss, taus, arguments.weights, arguments.subject_to)
+    taus = arguments.tau or [0.5]
+    return Statement(request, formula, loss, taus, arguments.weights, arguments.subject_to)
 
 
 def _read(path: str, request: Request) -> Table:

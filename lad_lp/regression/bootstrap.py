@@ -6,17 +6,12 @@ its own generator, so the draws do not depend on which core makes them.
 
 from __future__ import annotations
 
-import sys
-from collections.abc import Callable
-from typing import TypeAlias
-
 import numpy as np
 
 from lad_lp.core.parallel import CORES
+from lad_lp.core.progress import Progress, reporter
 from lad_lp.core.solution import Solution
 from lad_lp.regression.sample import InferenceError, Sample
-
-Progress: TypeAlias = bool | Callable[[int, int], object] | None
 
 FEWEST_CLUSTERS = 5
 _MOST_LOST = 0.1  # The share of resamples that may leave a coefficient undetermined.
@@ -36,7 +31,7 @@ def resampled_fits(
         counts = counts if clusters is None else counts[clusters]
         return _determined(sample, counts, sample.refit(sample.tau, counts=counts))
 
-    report, batch = _reporter(progress), max(8 * CORES, draws // 100)
+    report, batch = reporter(progress, "bootstrap"), max(8 * CORES, draws // 100)
     found: list[np.ndarray | InferenceError] = []
     while len(found) < draws:
         found += sample.each(draw, range(len(found), min(len(found) + batch, draws)))
@@ -63,16 +58,3 @@ def _determined(sample: Sample, counts: np.ndarray, fit: Solution) -> np.ndarray
         except InferenceError as error:
             return error
     return fit.x
-
-
-def _reporter(progress: Progress) -> Callable[[int, int], object]:
-    if callable(progress):
-        return progress
-    shown = bool(sys.stderr and sys.stderr.isatty()) if progress is None else progress
-
-    def report(done: int, total: int) -> None:
-        if shown:
-            end = "\n" if done == total else ""
-            print(f"\rbootstrap: {done} of {total}", end=end, file=sys.stderr, flush=True)
-
-    return report

@@ -69,10 +69,7 @@ class Encoder:
         """The design of these rows, without those that have a missing value."""
         table = data if isinstance(data, Table) else Table(data)
         w = None if weights is None else _weights(table, weights)
-        factors = [self.formula.response] * response + self.formula.predictors
-        scope, missing = self._scope(table, factors, w)
-        values = [scope.evaluate(factor) for factor in factors] if len(scope.rows) else []
-        lost = _lost({value.label: value.missing() for value in values}, len(scope.rows), missing)
+        scope, values, lost, missing = self._evaluate(table, w, response=response)
         kept, encoder = scope.rows[~lost], self
         if len(kept):
             y = _response(values[0])[~lost] if response else np.empty(0)
@@ -81,6 +78,28 @@ class Encoder:
             X, y = np.empty((0, len(self.names))), np.empty(0)
         w = None if w is None else frozen(w[kept])
         return Design(X, frozen(y), w, frozen(kept), missing, table, encoder)
+
+    def survey(self, data: Any, weights: Any) -> tuple[np.ndarray, dict[str, int], np.ndarray]:
+        """`kept` and `missing` without the matrix, and kept rows that show every category."""
+        table = Table(data)
+        w = None if weights is None else _weights(table, weights)
+        scope, values, lost, missing = self._evaluate(table, w, response=True)
+        kept = scope.rows[~lost]
+        shows = np.arange(len(kept)) == 0
+        for value in values:
+            if value.categories is not None:
+                shows |= ~value.categories[~lost].duplicated().to_numpy()
+        return kept, missing, kept[shows]
+
+    def _evaluate(
+        self, table: Table, weights: np.ndarray | None, *, response: bool
+    ) -> tuple[Scope, list[Values], np.ndarray, dict[str, int]]:
+        """The factors' values, which of their rows are lost, and the counts of all that are."""
+        factors = [self.formula.response] * response + self.formula.predictors
+        scope, missing = self._scope(table, factors, weights)
+        values = [scope.evaluate(factor) for factor in factors] if len(scope.rows) else []
+        lost = _lost({value.label: value.missing() for value in values}, len(scope.rows), missing)
+        return scope, values, lost, missing
 
     def _scope(
         self, table: Table, factors: list[Factor], weights: np.ndarray | None

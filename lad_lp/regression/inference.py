@@ -13,8 +13,9 @@ from scipy.special import stdtrit
 
 from lad_lp.core.errors import InputError
 from lad_lp.core.inputs import as_count, as_tau
+from lad_lp.core.progress import Progress
 from lad_lp.regression import sandwich
-from lad_lp.regression.bootstrap import Progress, resampled_fits
+from lad_lp.regression.bootstrap import resampled_fits
 from lad_lp.regression.force import force_intervals
 from lad_lp.regression.sample import InferenceError, Sample, row_lengths
 from lad_lp.regression.table import Table, unknown

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from lad_lp.regression.results import Regression
 
 _MOST_COEFFICIENTS = 2000  # Inference is cubic in their number, and a summary should be prompt.
-_LOSSES = {
+LOSSES = {
     "quantile": ("Quantile regression at tau = {:g}", "pinball sum"),
     "lad": ("Least absolute deviations", "absolute sum"),
     "chebyshev": ("Chebyshev fit", "largest absolute residual"),
@@ -40,7 +40,7 @@ class Text(str):
 
 
 def title(result: Regression) -> str:
-    return _LOSSES[result.loss][0].format(result.tau)
+    return LOSSES[result.loss][0].format(result.tau)
 
 
 def summarise(result: Regression, method: Method | None, alpha: float) -> Text:
@@ -51,17 +51,22 @@ def summarise(result: Regression, method: Method | None, alpha: float) -> Text:
     own = solver is not None and not solver.oracle
     facts = {
         "Rows": _rows(result),
-        "Objective": f"{fit.objective:.10g} ({weighted}{_LOSSES[result.loss][1]})",
+        "Objective": f"{fit.objective:.10g} ({weighted}{LOSSES[result.loss][1]})",
         "Pseudo R-squared": "none: the response is constant" if np.isnan(r2) else f"{r2:.4f}",
         "Status": f"{fit.status}, by the solver {fit.solution.solver}",
         "Certificate": str(fit.certificate),
         "Unique": _UNIQUE[result.unique],
-        "Aliased columns": _listed(result.aliased) if own else "not sought by this solver",
-        "Binding constraints": _listed(result.binding) if result._constraints.texts else "",
-        "Equalities": _listed(result._constraints.texts[result._constraints.inequalities :], ""),
+        "Aliased columns": listed(result.aliased) if own else "not sought by this solver",
+        "Binding constraints": listed(result.binding) if result._constraints.texts else "",
+        "Equalities": listed(result._constraints.texts[result._constraints.inequalities :], ""),
         **remarks,
     }
-    lines = [f"{title(result)}: {' '.join(design.encoder.formula.text.split())}", "", *table, ""]
+    return laid_out(title(result), design.encoder.formula.text, table, facts)
+
+
+def laid_out(heading: str, formula: str, table: list[str], facts: dict[str, str]) -> Text:
+    """A summary from its parts. Facts that are empty are left out."""
+    lines = [f"{heading}: {' '.join(formula.split())}", "", *table, ""]
     lines += [f"{name + ':':<21}{fact}" for name, fact in facts.items() if fact]
     return Text("\n".join(printable(line).rstrip() for line in lines))
 
@@ -71,13 +76,15 @@ def _rows(result: Regression) -> str:
     text = f"{len(design.kept)} used"
     if unweighted := int((~result._counted).sum()):
         text += f" ({unweighted} with weight 0)"
-    if result.dropped:
-        causes = _listed([f"{count} in {name}" for name, count in design.missing.items()])
-        text += f", {result.dropped} dropped for missing values ({causes})"
-    return text
+    return text + dropped_rows(result.dropped, design.missing)
 
 
-def _listed(items: Sequence[str], empty: str = "none") -> str:
+def dropped_rows(count: int, missing: dict[str, int]) -> str:
+    causes = listed([f"{lost} in {name}" for name, lost in missing.items()])
+    return f", {count} dropped for missing values ({causes})" if count else ""
+
+
+def listed(items: Sequence[str], empty: str = "none") -> str:
     items = list(dict.fromkeys(items))
     more = f"; and {len(items) - 20} more" * (len(items) > 20)
     return "; ".join(items[:20]) + more or empty
@@ -102,10 +109,10 @@ def _coefficients(
     for name, row in zip(names, rows[1:], strict=True):
         if name in aliased:
             row[2:] = ["aliased"]
-    return _aligned(rows), {"Standard errors": remark, "Caution": caution}
+    return aligned(rows), {"Standard errors": remark, "Caution": caution}
 
 
-def _aligned(rows: list[list[str]]) -> list[str]:
+def aligned(rows: list[list[str]]) -> list[str]:
     first, *widths = (max(map(len, column)) for column in zip_longest(*rows, fillvalue=""))
     return ["  ".join([row[0].ljust(first), *map(str.rjust, row[1:], widths)]) for row in rows]
 

@@ -25,7 +25,7 @@ _BYTES_A_CELL = 16  # Once for Arrow, and once for pandas.
 
 
 @contextmanager
-def _reading(kind: str) -> Iterator[None]:
+def reading_as(kind: str) -> Iterator[None]:
     """The libraries raise errors of every class for a damaged file, and warn about its styles."""
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -41,11 +41,11 @@ def _reading(kind: str) -> Iterator[None]:
 
 def read_parquet(data: bytes, request: Request) -> Grid:
     arrow, parquet = require("pyarrow", "files"), require("pyarrow.parquet", "files")
-    with _reading("Parquet"):
+    with reading_as("Parquet"):
         file = parquet.ParquetFile(arrow.BufferReader(data))
         cells = file.metadata.num_rows * file.metadata.num_columns
         if _BYTES_A_CELL * cells > memory():
-            raise InputError(f"its {cells:,} cells do not fit in memory; save fewer of them")
+            raise InputError(f"its {cells:,} cells do not fit in memory; name its folder instead")
         table = file.read()
         table.validate(full=True)
         body = table.to_pandas()
@@ -57,7 +57,7 @@ def read_parquet(data: bytes, request: Request) -> Grid:
 
 def read_xlsx(data: bytes, request: Request) -> Grid:
     openpyxl = require("openpyxl", "files")
-    with _reading("an Excel workbook"):
+    with reading_as("an Excel workbook"):
         parts = zipfile.ZipFile(io.BytesIO(data)).filelist
         if sum(part.file_size for part in parts) > MOST_UNPACKED:
             raise InputError("it unpacks to over 1 GB; save the table as CSV or Parquet")
@@ -79,7 +79,7 @@ def read_xls(data: bytes, request: Request) -> Grid:
             return xlrd.xldate_as_datetime(cell.value, book.datemode)
         return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
 
-    with _reading("an Excel workbook"):
+    with reading_as("an Excel workbook"):
         book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO(), ragged_rows=True)
         sheets = {s.name: ([*map(value, row)] for row in s.get_rows()) for s in book.sheets()}
         return _best_sheet(sheets, request)

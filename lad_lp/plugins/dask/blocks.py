@@ -8,7 +8,6 @@ from functools import partial
 from itertools import accumulate, pairwise
 from typing import Any
 
-import dask
 import numpy as np
 from dask.delayed import Delayed
 
@@ -17,7 +16,7 @@ from lad_lp.core.progress import Progress, reporter
 from lad_lp.core.rows import Rows
 from lad_lp.methods.screening.passes import Piece
 from lad_lp.modelling.fits import observations
-from lad_lp.plugins.dask.tasks import computed
+from lad_lp.plugins.dask.tasks import computed, task
 
 Job = Callable[[Piece], Any]
 
@@ -63,7 +62,7 @@ class Blocks:
     def tasks(self, jobs: Sequence[Job]) -> list[Delayed]:
         """The jobs on the observations, not yet run."""
         return [
-            dask.delayed(partial(_visit, job, self.slopes, span), pure=False)(part)
+            task(partial(_visit, job, self.slopes, span), part)
             for part, span, job in zip(self.parts, self.spans, jobs, strict=False)
         ]
 

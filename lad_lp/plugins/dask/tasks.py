@@ -11,18 +11,23 @@ from dask.callbacks import Callback
 from dask.delayed import Delayed
 
 
+def task(function: Callable[..., Any], *arguments: Any) -> Delayed:
+    """A call that is not yet made. Dask looks inside the arguments, but not the function."""
+    return dask.delayed(function, pure=False)(*arguments)
+
+
 def computed(tasks: Sequence[Delayed], report: Callable[[int, int], object]) -> list[Any]:
     """The tasks' results, in order."""
-    client = getattr(get_scheduler(collections=tasks), "__self__", None)
+    client: Any = getattr(get_scheduler(collections=tasks), "__self__", None)
     if hasattr(client, "gather"):
         from distributed import as_completed
 
-        futures = client.compute(list(tasks))  # type: ignore[union-attr]
-        for done, future in enumerate(as_completed(futures, loop=client.loop), 1):  # type: ignore[union-attr]
+        futures = client.compute(list(tasks))
+        for done, future in enumerate(as_completed(futures, loop=client.loop), 1):
             if future.status == "error":
                 future.result()
             report(done, len(tasks))
-        return list(client.gather(futures))  # type: ignore[union-attr]
+        return list(client.gather(futures))
     waiting = {task.key for task in tasks}
 
     def count(key: Any, *_: Any) -> None:
