@@ -3,27 +3,22 @@
 from __future__ import annotations
 
 import argparse
-import json
-import os
 import re
-import sys
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from lad_lp.cli.coefficients import read_coefficients
 from lad_lp.cli.output import print_json, printable
 from lad_lp.cli.problems import is_lp
 from lad_lp.cli.solvers import add_tolerance
 from lad_lp.cli.task import add_task_arguments, read_task
-from lad_lp.core import storage
 from lad_lp.core.errors import InputError
-from lad_lp.core.inputs import as_vector
 from lad_lp.core.problem import Problem
 from lad_lp.core.solution import Solution
 from lad_lp.modelling.conflicts import FitError
 from lad_lp.solving.solve import as_tolerance, judge_answer, solve
-from lad_lp.validation.printed import coefficients, most_bytes
 from lad_lp.validation.trials import loosest_refusal, row_gaps
 
 _SHOWN = 10  # Rows.
@@ -46,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "coefficients",
         nargs="+",
         metavar="COEFFICIENTS",
-        help="numbers, a file of them, the JSON of fit or solve, or - for standard input",
+        help="numbers; a file of them, named or not; the JSON of fit or solve; - for standard input",
     )
     add_tolerance(parser)
     add("--formula", help='such as "y ~ x1 + x2"; it is run as code')
@@ -56,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     tolerance = as_tolerance(arguments.tolerance)
     subject = _saved(arguments) if arguments.formula is None else _stated(arguments)
-    best, x = subject.best, _read(arguments.coefficients, subject.names)
+    best, x = subject.best, read_coefficients(arguments.coefficients, subject.names)
     given = judge_answer(best.problem, x, "given", tolerance, best)
     ok = given.certificate.ok
     result = {
@@ -95,43 +90,6 @@ def _stated(arguments: argparse.Namespace) -> _Subject:
     except FitError as error:
         return _Subject(error.fit.solution, task.names(), np.arange(0))
     return _Subject(fit.fit.solution, list(fit.params.index), np.flatnonzero(fit.residuals.notna()))
-
-
-def _read(words: list[str], names: Sequence[str]) -> np.ndarray:
-    """The coefficients in these words, or in the file that they name."""
-    source, text, most = "the coefficients", " ".join(words), most_bytes(len(names))
-    from_file = len(words) == 1 and (text == "-" or os.path.exists(text))
-    with storage.reading(f"{source} in {text}" if from_file else source):
-        if from_file:
-            with open(
-                sys.stdin.fileno() if text == "-" else text, "rb", closefd=text != "-"
-            ) as file:
-                content = file.read(most + 1)
-                # The JSON of solve holds a lambda for each row too.
-                if content.lstrip().startswith(b"{"):
-                    content += file.read()
-                elif len(content) > most:
-                    raise InputError(f"it is longer than {most:,} bytes; give only coefficients")
-            text = storage.decoded(content)
-        elif len(words) == 1 and re.search(r"/|\.[A-Za-z]{2}", text) and text[0] != "{":
-            raise InputError(f"there is no file {text}")
-        if text.lstrip().startswith("{"):
-            return _from_json(text, names)
-        return coefficients(text, len(names))
-
-
-def _from_json(text: str, names: Sequence[str]) -> np.ndarray:
-    try:
-        found = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"it is not valid JSON ({str(error)[:80]}); correct it") from error
-    if set(found) != set(names):
-        found = found.get("coefficients", found.get("x", found))
-    if isinstance(found, dict):
-        if set(found) != set(names):
-            raise InputError(f"its names are not the fit's; give each of {', '.join(names[:20])}")
-        found = [found[name] for name in names]
-    return as_vector(found, "it", len(names), finite=False)
 
 
 def _worst_rows(given: Solution, places: np.ndarray) -> list[dict[str, Any]]:

@@ -47,9 +47,8 @@ def _convert(value: Any, name: str) -> np.ndarray:
         raise InputError(f"{name} is None; pass numbers")
     if is_sparse(value):
         value = value.toarray()
-    if hasattr(value, "_mask") and isinstance(value, np.ma.MaskedArray) and value.mask.any():
-        where = _place(np.argwhere(np.ma.getmaskarray(value))[0])
-        raise InputError(f"{name} has a masked value{where}; drop that row or fill it in")
+    if (masked := _first_masked(value)) is not None:
+        raise InputError(f"{name} has a masked value{_place(masked)}; drop that row or fill it in")
     try:
         array = np.asarray(value)
     except (ValueError, TypeError) as error:
@@ -62,6 +61,9 @@ def _convert(value: Any, name: str) -> np.ndarray:
         for index, item in np.ndenumerate(array):
             if not isinstance(item, numbers.Real | np.bool_) and type(item).__name__ != "Decimal":
                 shown = repr(item.item() if isinstance(item, np.generic) else item)[:40]
+                if not index:
+                    kind = shown if isinstance(value, str) else f"a {type(value).__name__}"
+                    raise InputError(f"{name} is {kind}; pass a number, or a list or array of them")
                 raise InputError(
                     f"{name} has {shown}{_place(index)}, which is not a real number; "
                     "convert it, or drop that row"
@@ -70,6 +72,16 @@ def _convert(value: Any, name: str) -> np.ndarray:
         return np.asarray(array, dtype=np.float64, order="C")
     except (OverflowError, ValueError) as error:
         raise InputError(f"{name} has a value that float64 cannot hold; rescale it") from error
+
+
+def _first_masked(value: Any) -> tuple[int, ...] | None:
+    """NumPy drops the mask of an array that it converts, and of each row in a list of them."""
+    if isinstance(value, list | tuple) and value and not isinstance(value[0], numbers.Number):
+        rows = ((i, _first_masked(row)) for i, row in enumerate(value) if hasattr(row, "_mask"))
+        return next(((i, *place) for i, place in rows if place is not None), None)
+    if hasattr(value, "_mask") and isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
+        return tuple(np.argwhere(np.ma.getmaskarray(value))[0])
+    return None
 
 
 def _place(index: Any) -> str:

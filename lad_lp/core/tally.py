@@ -150,7 +150,7 @@ class Columns(NamedTuple):
 
 @kernel
 def _columns(
-    sums: np.ndarray, tolerance: float, blur: float, floor: np.ndarray
+    sums: np.ndarray, tolerance: float, blur: float, floor: np.ndarray, underflow: float
 ) -> tuple[int, float, bool, bool]:
     blurred, excess, sharp, faint = -1, 0.0, False, False
     for j in range(sums.shape[2]):
@@ -162,11 +162,11 @@ def _columns(
         sharp |= soft > 0 and tolerance * hard <= blur * soft
         if soft > 0 and abs(total) > blur * soft + floor[j]:
             blurred, excess = j, total
-        faint |= soft + hard < UNDERFLOW
+        faint |= soft + hard < underflow
     return -1 if sharp else blurred, excess, blurred >= 0, faint
 
 
 def columns(sums: np.ndarray, tolerance: float, floor: Floors | None) -> Columns:
     """Test each column of A'lambda."""
     allowed = np.zeros(sums.shape[2]) if floor is None else floor.columns
-    return Columns(*_columns(sums, tolerance, blur(tolerance), allowed))
+    return Columns(*_columns(sums, tolerance, blur(tolerance), allowed, UNDERFLOW))

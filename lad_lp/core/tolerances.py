@@ -24,8 +24,9 @@ ROUNDING = 32 * EPS
 SPREAD = 1e-12  # Of a typical residual or term: the error left by solving a fair basis in float64.
 DRIFT = 1e-9  # Of its slope: how far the checker will move a lambda to where the proof needs it.
 BLUR = 1e-3  # Rounding excuses nothing once it is this large a part of the data themselves.
-UNDERFLOW = 1e-290  # Products that are smaller may have lost digits.
+UNDERFLOW = 1e-302  # Underflow in 1e7 terms costs a sum of this size less than ROUNDING.
 
+_FEW = 3  # Fewer points than this may all be blunders.
 _SAMPLE = 1 << 17  # Entries of a dense block that its floors are drawn from.
 
 
@@ -90,10 +91,13 @@ def _x_floor(
     kinked = rows.up + rows.down > 0  # The y of any other row only adds a constant.
     points = kinked & (rows.up + rows.down < np.inf)
     binding = kinked & ~points & (np.abs(r) <= BLUR * np.abs(rows.y))
-    response = _typical_response(rows.y, points, binding, loose=tolerance > ROUNDING)
+    loose = tolerance > ROUNDING
+    response = _typical_response(rows.y, points, binding, loose=loose)
     error = tolerance * entries.quantile(np.maximum(size, response)[entries.i], 0.5)
     fitted = entries.of(points)
-    error += max(SPREAD, tolerance) * fitted.quantile(np.abs(r)[fitted.i], 0.25)
+    enough = np.bincount(fitted.j, minlength=fitted.k) >= (1 if loose else _FEW)
+    residual = np.where(enough, fitted.quantile(np.abs(r)[fitted.i], 0.25), 0.0)
+    error += max(SPREAD, tolerance) * residual
     floor = error / entries.quantile(entries.a, 1.0)
     # Large rows, however many, must not drown the column's smallest row that has data.
     data = entries.of(kinked & (rows.y != 0))
@@ -136,7 +140,7 @@ def _typical_response(
     y: np.ndarray, points: np.ndarray, binding: np.ndarray, *, loose: bool
 ) -> float:
     """A low |y| that is not 0. Points count only if such are too many to be blunders."""
-    if not loose and np.count_nonzero(y[points]) < max(3, np.count_nonzero(points) // 4):
+    if not loose and np.count_nonzero(y[points]) < max(_FEW, np.count_nonzero(points) // 4):
         points = np.zeros_like(points)
     sizes = np.abs(y[(points | binding) & (y != 0)])
     if not len(sizes):

@@ -59,6 +59,8 @@ def solve(
     chosen = find(solver)
     require_able(chosen, problem)
     solution = _run(chosen, problem, _start(problem, start), budget)
+    if start is not None and solution.status == Status.UNCERTIFIED and not budget.spent:
+        solution = _run(chosen, problem, None, budget)  # A wild start can overflow.
     if solver == "auto" and solution.status == Status.UNCERTIFIED and not budget.spent:
         second = _run(SOLVERS["highs"], problem, None, budget)
         if second.certificate.ok:
