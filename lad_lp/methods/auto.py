@@ -24,7 +24,8 @@ def run(problem: Problem, start: Start | None, budget: Budget) -> Iterator[Claim
 
         if route.suits(problem):
             yield from route.run(problem, start, budget)
-            return
+            if not route.fits_densely(problem):
+                return
     with serial_blas():
         if memory.suits(problem):
             yield from memory.run(problem, start, budget)
