@@ -84,6 +84,7 @@ class Exchange:
         self.rows, self.A, self.algebra, self.budget = rows, rows.matrix, algebra, budget
         self.linear = np.zeros((4, k)) if linear is None else linear
         self.rule = rule
+        self.overlooked: float | np.ndarray = 0.0
         self.idle: float | np.ndarray = 0.0  # inf for each pin that is known to move no residual.
         self.x = np.zeros((2, k))
         self.x[0] = x
@@ -124,6 +125,10 @@ class Exchange:
             if self.violated <= tolerated or status == Status.LIMIT:
                 break
         return self._claim(status)
+
+    def overlook(self, change: np.ndarray) -> None:
+        """Solve as if y were changed by this much, which must be within each row's rounding."""
+        self.shift[:] = self.overlooked = change
 
     def with_zeros(self, pinned: np.ndarray) -> np.ndarray:
         """The point that fits the basis, and is 0 in these pinned coordinates."""
@@ -175,7 +180,7 @@ class Exchange:
                 self._perturb(_PERTURBATIONS[level])
                 perturbed, stalls = True, stalls + 1
             elif outcome == loop.OPTIMAL and perturbed:
-                self.shift[:] = 0.0
+                self.shift[:] = self.overlooked
                 perturbed, level = False, level + 1
             elif outcome == loop.OPTIMAL and exact:
                 return Status.OPTIMAL
@@ -200,7 +205,7 @@ class Exchange:
             exact = self._refresh(linear, TIE if endings < 4 else EPS * ROUNDING * 1e3)
 
     def _unperturbed(self, linear: np.ndarray, status: Status) -> Status:
-        self.shift[:] = 0.0
+        self.shift[:] = self.overlooked
         self._refresh(linear, TIE)
         return status
 

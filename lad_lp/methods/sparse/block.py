@@ -17,6 +17,9 @@ from lad_lp.core.solution import Budget, Claim, Start, Status
 from lad_lp.methods.exchange.driver import Exchange
 from lad_lp.methods.sparse import scaling
 from lad_lp.methods.sparse.engine import Factored
+from lad_lp.methods.sparse.ties import rounding_in
+
+_FEW = 10  # Ties that exchanges settle sooner than a least-squares fit does.
 
 
 class SparseBlock:
@@ -57,40 +60,52 @@ class SparseBlock:
         return Claim(Status.LIMIT, self._widened(best), iterations=iterations)
 
     def claims(
-        self, budget: Budget, x: np.ndarray, basis: np.ndarray, dual: np.ndarray | None = None
+        self,
+        budget: Budget,
+        x: np.ndarray,
+        basis: np.ndarray,
+        dual: np.ndarray | None = None,
+        tied: np.ndarray | None = None,
     ) -> Iterator[Claim]:
-        """Exchange to the end. x and the basis are in terms of `rows`.
+        """Exchange to the end, from a point, basis and rows on the fit that refer to `rows`.
 
         A claim that is refused has come from a basis too near singular. The exchange then goes on
         with that mended: first with the pinned coordinates at 0, and then with them as they were.
         """
-        self.points.append(x)
-        claim, exchange = self._run(budget, x, basis, dual)
-        x, dual = exchange.x[0].copy(), claim.dual
-        if claim.status == Status.OPTIMAL and basis.min() < 0:
-            with np.errstate(all="ignore"):
-                self.algebra.pin_last(basis)
-                claim = claim._replace(x=exchange.with_zeros(-1 - basis[basis < 0]))
-        yield self._restated(claim, basis)
-        for zeroed in (True, False, False):
-            with np.errstate(all="ignore"):
-                basis = self.algebra.mended(basis)
-            start = x.copy()
-            if zeroed:
-                start[-1 - basis[basis < 0]] = 0.0
-            claim, exchange = self._run(budget, start, basis, dual)
-            yield self._restated(claim, basis)
-            if not zeroed:
-                x, dual = exchange.x[0].copy(), claim.dual
-
-    def _run(
-        self, budget: Budget, x: np.ndarray, basis: np.ndarray, dual: np.ndarray | None
-    ) -> tuple[Claim, Exchange]:
+        self.points.append(given := x)
         with np.errstate(all="ignore"):
             exchange = Exchange(self.rows, self.algebra, budget, x, basis, dual)
-            if basis.min() < 0:
-                exchange.idle = np.where(self.algebra.null_pins(self.rows.A), np.inf, 0.0)
-            return exchange.run(), exchange
+            claim = self._with_aliased_at_zero(exchange, tied)
+        yield self._restated(claim, basis)
+        for attempt in range(3):
+            with np.errstate(all="ignore"):
+                basis = self.algebra.mended(basis)
+                x = np.nan_to_num(given if attempt == 1 else exchange.x[0], posinf=0, neginf=0)
+                if attempt == 0:
+                    x[_pinned(basis)] = 0.0
+                exchange = Exchange(self.rows, self.algebra, budget, x, basis, claim.dual)
+                claim = exchange.run()
+            yield self._restated(claim, basis)
+
+    def _with_aliased_at_zero(self, exchange: Exchange, tied: np.ndarray | None) -> Claim:
+        """Most null directions are known at once. The exchange may leave pins on more."""
+        basis = exchange.vertex.basis
+        null = self.algebra.null_pins(self.rows.A) if basis.min() < 0 else basis < 0
+        crowded = tied is not None and len(tied) > np.count_nonzero(basis >= 0) + _FEW
+        if null.any():
+            exchange.idle = np.where(null, np.inf, 0.0)
+            self.algebra.pin_last(basis, null)
+        if null.any() or crowded:
+            exchange.with_zeros(_pinned(basis[null]))
+        if tied is not None and crowded:
+            change = rounding_in(self.rows, tied, basis, exchange.x, self.algebra.budget)
+            if change is not None:
+                exchange.overlook(change)
+        claim = exchange.run()
+        if claim.status == Status.OPTIMAL and (basis[~null] < 0).any():
+            self.algebra.pin_last(basis, basis < 0)
+            claim = claim._replace(x=exchange.with_zeros(_pinned(basis)))
+        return claim
 
     def _restated(self, claim: Claim, basis: np.ndarray) -> Claim:
         if claim.x is None:
@@ -107,13 +122,17 @@ class SparseBlock:
             return claim
         free = np.ones(self.width, dtype=bool)
         free[self.used] = False
-        free[self.used[-1 - basis[basis < 0]]] = True
+        free[self.used[_pinned(basis)]] = True
         return claim._replace(aliased=tuple(np.flatnonzero(free & (x == 0)).tolist()))
 
     def _widened(self, values: np.ndarray | None) -> np.ndarray:
         wide = np.zeros(self.width)
         wide[self.used] = values
         return wide
+
+
+def _pinned(basis: np.ndarray) -> np.ndarray:
+    return -1 - basis[basis < 0]
 
 
 def nearest_rows(rows: Rows, x: np.ndarray, norms: np.ndarray) -> np.ndarray:

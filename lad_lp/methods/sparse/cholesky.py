@@ -52,6 +52,7 @@ class Cholesky:
         self.pivots, self.diagonal = np.ones(k), np.empty(k)
         self.block = np.zeros((k - shape.head, k - shape.head))
         self.tail = np.zeros_like(self.block, order="F")
+        self.ridge = 0.0  # The share by which the diagonal is raised.
         self.moved = bool((np.diff(shape.order) < 0).any())
 
     @classmethod
@@ -69,7 +70,7 @@ class Cholesky:
         scratch = np.zeros(k), self.head.starts.copy()
         outputs = self.pivots, self.diagonal, self.block
         inputs, done = (shape.rows, shape.columns, D[self.short], self.head), 0
-        while (done := _eliminate(done, *inputs, *outputs, *scratch)) < k:
+        while (done := _eliminate(done, self.ridge, *inputs, *outputs, *scratch)) < k:
             if self.budget.seconds_left <= 0:
                 return False
         if len(self.block) and not self._factorise_tail():
@@ -176,6 +177,7 @@ def _list_rows(
 @lean_kernel
 def _eliminate(
     first: int,
+    ridge: float,
     A: Csr,
     At: Csr,
     D: np.ndarray,
@@ -206,6 +208,7 @@ def _eliminate(
             work += f - unsigned(A.indptr[i])
         size = pivot + diagonal[j]
         diagonal[j] = size = size if size > 0 else 1.0
+        pivot += ridge * size
         for e in range(unsigned(L.row_starts[j]), unsigned(L.row_starts[j + 1])):
             c = unsigned(L.row_columns[e])
             entry, end = row[c], unsigned(ends[c])

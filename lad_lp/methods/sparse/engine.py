@@ -21,7 +21,7 @@ from lad_lp.methods.sparse import lu as factors
 from lad_lp.methods.sparse.factors import USED, Lu
 
 _FADED = 1e-19  # Of an edge's size: an entry that moves no row. Along a band, most are that small.
-_INVOLVED = 1e-7  # Of a null vector's largest entry: an entry that is more than rounding error,
+_INVOLVED = 1e-9  # Of a null vector's largest entry: an entry that is more than rounding error,
 _CENTRAL = 0.5  # and one at which a pin holds it firmly.
 _NULL = 1e-14  # Of its terms: a sum that is only rounding error.
 _FAIR = 1e7  # The condition number that is worth paying to have the last columns aliased.
@@ -98,19 +98,19 @@ class Factored:
         moved = np.abs(self.solve_transposed(weights @ A))
         return (self.engine.lu.basis < 0) & (moved <= _NULL * noise) & (noise < np.inf)
 
-    def pin_last(self, basis: np.ndarray) -> None:
-        """Move each pin to the last column in its edge, unless that would cost many digits."""
+    def pin_last(self, basis: np.ndarray, pins: np.ndarray) -> None:
+        """Move these pins to the last columns in their edges, unless that would cost many digits."""
         before, growth = basis.copy(), self._growth()
-        self._move_pins(basis, _INVOLVED)
+        self._move_pins(basis, pins, _INVOLVED)
         if not self._growth() <= max(_FAIR, 100 * growth):
             basis[:] = before
             self.factorise(basis)
-            self._move_pins(basis, _CENTRAL)
+            self._move_pins(basis, pins, _CENTRAL)
 
     def mended(self, basis: np.ndarray) -> np.ndarray:
         """The rows of a basis that are clearly independent, with pins that hold the rest firmly."""
         basis = self.choose(basis[basis >= 0], len(basis))
-        self._move_pins(basis, _CENTRAL)
+        self._move_pins(basis, basis < 0, _CENTRAL)
         return basis
 
     def _growth(self) -> float:
@@ -138,9 +138,9 @@ class Factored:
             basis[np.abs(np.nan_to_num(shares, nan=0.0)).argmax()] = -1 - column
             self.factorise(basis)
 
-    def _move_pins(self, basis: np.ndarray, share: float) -> None:
+    def _move_pins(self, basis: np.ndarray, pins: np.ndarray, share: float) -> None:
         """Move each pin to the last column that has this share of its edge's largest entry."""
-        slots = np.flatnonzero(basis < 0)
+        slots = np.flatnonzero(pins)
         for slot in slots if len(slots) * len(basis) <= _MOST_MOVED else ():
             if self.budget.seconds_left <= 0:
                 break

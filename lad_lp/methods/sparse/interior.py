@@ -26,6 +26,7 @@ EXACT = 1e-11  # Rows that are still open at this error are as good as tied.
 STALLED = 1e-3  # A path that ends with more error than this has lost its way.
 PATIENCE = 15  # The steps without progress after which a path is given up.
 NARROW, WIDE = 3.0, 1e3  # A wide start stalls less often, but it costs steps and accuracy.
+RIDGE = 2e-15  # It keeps x out of directions that are all but null, and costs accuracy too.
 TALL = 16  # Rows for each unknown from which it pays to set rows aside.
 LOOSE = 0.1  # A lambda this share of its range from its bounds may belong to a tied row.
 KEPT = 0.25  # The share of the rows that are then kept.
@@ -84,10 +85,11 @@ def _equilibrate(A: Matrix, widths: np.ndarray) -> tuple[Matrix, np.ndarray, np.
 
 
 def _search(rows: Rows, constant: np.ndarray, normal: Cholesky, budget: Budget) -> Answer:
-    """Follow the path, and again from a wider start if constraints made it stall."""
+    """Follow the path, and if it stalls, again from a wider start and with firmer pivots."""
     first = _follow(Path.begin(rows, constant, normal, NARROW), budget)
-    if first.error < STALLED or budget.spent or np.isfinite(rows.up + rows.down).all():
+    if first.error < STALLED or budget.spent:
         return first
+    normal.ridge = RIDGE
     second = _follow(Path.begin(rows, constant, normal, WIDE), budget)
     return second if second.error < first.error else first
 

@@ -127,6 +127,9 @@ def _solve_either(lu: Lu, w: np.ndarray, v: np.ndarray, transposed: bool) -> Non
         solve_transposed(lu, w, v)
     else:
         solve(lu, w, v)
+        for slot in range(len(w)):  # A unit row is met exactly.
+            if lu.basis[slot] < 0:
+                v[-1 - lu.basis[slot]] = w[slot]
 
 
 @part

@@ -11,6 +11,7 @@ from lad_lp.core.rows import Rows
 from lad_lp.core.solution import Budget, Claim, Start, Status
 from lad_lp.methods.sparse.block import SparseBlock
 from lad_lp.methods.sparse.interior import approach
+from lad_lp.methods.sparse.path import typical
 
 _TRIAL = 50  # Exchanges from a warm start, before an interior point seems the quicker way.
 _JITTER = 1e-4  # Of the range of a row's lambda.
@@ -45,7 +46,7 @@ def run(problem: Problem, start: Start | None, budget: Budget) -> Iterator[Claim
         yield block.at_limit(x, budget.iterations)
         return
     near = _fitted_rows(rows, block.algebra.norms, x, dual)
-    yield from block.claims(budget, x, block.algebra.choose(near, len(near)), dual)
+    yield from block.claims(budget, x, block.algebra.choose(near, len(near)), dual, near)
 
 
 def _jittered(rows: Rows) -> Rows:
@@ -68,5 +69,7 @@ def _fitted_rows(rows: Rows, norms: np.ndarray, x: np.ndarray, dual: np.ndarray)
     with np.errstate(all="ignore"):
         room = np.minimum(up - dual, dual + down) * norms
         r = np.abs(y - A @ x) / norms
-        near = np.flatnonzero(r * (np.mean(np.abs(dual) * norms) / (r.mean() or 1.0)) < room)
+        miss = r.mean() + 1e-10 * typical(y) / typical(norms)  # Not 0, even if the fit is exact.
+        near = np.flatnonzero(r * np.mean(np.abs(dual) * norms) <= room * miss)
+        near = near[room[near] > 0]
         return near[np.argsort(r[near] / room[near])]
