@@ -75,7 +75,7 @@ SOLVERS = {
 def _has(problem: Problem, need: Need) -> bool:
     n, k = problem.shape
     if need is Need.LARGE_SPARSE:
-        return n * k > MOST_DENSIFIED and not all(block.dense for block in problem.blocks)
+        return max(n, k) * k > MOST_DENSIFIED and not all(block.dense for block in problem.blocks)
     if need is Need.CONSTRAINTS:
         slopes = np.concatenate([part for block in problem.blocks for part in block[2:]])
         return not ((slopes >= 0) & (slopes < np.inf)).all()
