@@ -41,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "coefficients",
         nargs="+",
         metavar="COEFFICIENTS",
-        help="numbers; a file of them, named or not; the JSON of fit or solve; - for standard input",
+        help="numbers; a file of them, named or not; the JSON of fit or solve; - for stdin",
     )
     add_tolerance(parser)
     add("--formula", help='such as "y ~ x1 + x2"; it is run as code')
