@@ -173,12 +173,16 @@ def generate(
     A is a constant column and one more.
     """
     kinds, count, seed = as_kinds(kinds), as_count(count, "count"), as_count(seed, "seed")
-    names = list(FAMILIES)
-    for index in range(count):
-        rng = np.random.default_rng([seed, index])
-        turn, place = divmod(index, len(names))
-        kind = kinds[(turn + place) % len(kinds)]
-        yield names[place], _problem(rng, FAMILIES[names[place]], kind, kinds, lines)
+    return (problem_at(kinds, seed, index, lines=lines) for index in range(count))
+
+
+def problem_at(
+    kinds: tuple[str, ...], seed: int, index: int, *, lines: bool = False
+) -> tuple[str, Problem]:
+    """One member of the sequence."""
+    turn, place = divmod(index, len(FAMILIES))
+    name, kind = list(FAMILIES)[place], kinds[(turn + place) % len(kinds)]
+    return name, _problem(np.random.default_rng([seed, index]), FAMILIES[name], kind, kinds, lines)
 
 
 def _problem(

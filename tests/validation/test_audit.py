@@ -5,7 +5,7 @@ import lad_lp as ll
 from lad_lp.solving.solvers import SOLVERS
 from lad_lp.validation import progress
 from lad_lp.validation.audit import kinds_for
-from lad_lp.validation.families import FAMILIES, KINDS, generate
+from lad_lp.validation.families import FAMILIES, KINDS, generate, problem_at
 from tests.validation import planted
 
 
@@ -115,3 +115,9 @@ def test_a_long_run_shows_progress_on_standard_error(monkeypatch, capsys):
 def test_bad_options_are_named(options, message):
     with pytest.raises(ll.InputError, match=message):
         ll.audit(**{"solver": "auto"} | options)
+
+
+@pytest.mark.parametrize(("seed", "index"), [(0, 2337), (0, 2607), (0, 8077), (1, 12137)])
+def test_auto_solves_the_unbounded_problems_on_which_a_long_audit_failed(seed, index):
+    solution = ll.solve(problem_at(KINDS, seed, index)[1])
+    assert (solution.status, solution.solver) == ("unbounded", "auto")

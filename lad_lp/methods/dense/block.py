@@ -60,7 +60,10 @@ class Block:
                 x = x + newton.approach(self.frame, loss, pull, 2 * n // 5, count, start is None)
             share = (1.5 * count + 2 * k) / n if many else 1.0
             basis, dual = sprint(algebra, loss, pull, share, self.soft < n, budget)
-        return self.exchange(algebra, budget, x, basis, dual, age=budget.iterations - before)
+        claim = self.exchange(algebra, budget, x, basis, dual, age=budget.iterations - before)
+        if claim.status == Status.UNBOUNDED and many:  # Newton's x ran off and lost its digits.
+            return self.exchange(Inverse(self.frame), budget, *self.starting(None))
+        return claim
 
     def loss_at(self, x: np.ndarray) -> newton.Smoothed:
         return newton.smoothed(self.rows.y - self.rows.A.dot(x), self.rows.up, self.rows.down)
