@@ -5,12 +5,14 @@ python cases/papers/seneta_steiger.py [--rows 600]
 """
 
 import argparse
+import os
 import time
 
 import numpy as np
 
 import lad_lp as ll
 
+clock = time.perf_counter if os.name == "nt" else time.process_time  # Windows's is too coarse.
 METHODS = ("bloomfield-steiger", "seneta-steiger")
 ALPHA, SAMPLES = 1.2, 10
 SHARES = (0.01, 0.02, 0.05, 0.1, 0.2, 1 / 3, 0.5, 0.7, 0.9)
@@ -48,12 +50,12 @@ def pareto(n: int, k: int, samples: int = SAMPLES) -> list[ll.Problem]:
 
 
 def compare(problems: list[ll.Problem], repeats: int) -> tuple[int, int, float]:
-    """The total iterations of BS and of SS, and the ratio of their least times."""
+    """The total iterations of BS and of SS, and the ratio of their least CPU times."""
     iterations, seconds = dict.fromkeys(METHODS, 0), dict.fromkeys(METHODS, np.inf)
     for method in METHODS * repeats:
-        began = time.perf_counter()
+        began = clock()
         solutions = [ll.solve(problem, method) for problem in problems]
-        seconds[method] = min(seconds[method], time.perf_counter() - began)
+        seconds[method] = min(seconds[method], clock() - began)
         if not all(solution.certificate.ok for solution in solutions):
             raise SystemExit(f"{method} left a problem unproved")
         iterations[method] = sum(solution.iterations for solution in solutions)

@@ -21,7 +21,7 @@ import numpy as np
 from lad_lp.core.parallel import serial_blas
 from lad_lp.core.problem import Problem
 from lad_lp.core.rows import Rows
-from lad_lp.core.solution import Budget, Claim, Start
+from lad_lp.core.solution import Budget, Claim, Start, Status
 from lad_lp.methods.dense.block import Block
 from lad_lp.methods.dense.elimination import Elimination, split
 from lad_lp.methods.dense.tableau import Coordinates, Tableau, mean_slopes
@@ -29,6 +29,7 @@ from lad_lp.methods.exchange.driver import Exchange
 
 _FAIR = 1e8  # The condition number up to which elimination itself shows that the rank is full.
 _HANDICAP = 1e3  # How much larger a pivot must be, for a row that is not preferred to be taken.
+_TRIAL = 100  # Exchanges from a warm start, after which an interior start is the better bet.
 
 
 def run(problem: Problem, start: Start | None, budget: Budget) -> Iterator[Claim]:
@@ -52,6 +53,13 @@ def suits(problem: Problem) -> bool:
 def run_for_auto(problem: Problem, start: Start | None, budget: Budget) -> Iterator[Claim]:
     """With an interior start where that pays. A sparse matrix is never made dense as a whole."""
     with serial_blas():
+        if start is not None and start.basis is not None and not problem.rows.dense:
+            trial = Budget(min(budget.iterations_left, _TRIAL), budget.seconds_left)
+            for claim in _in_own_coordinates(problem, start, trial, interior=False):
+                budget.iterations += trial.iterations
+                if claim.status != Status.LIMIT or budget.spent:
+                    yield claim
+            start = None
         yield from _in_own_coordinates(problem, start, budget, interior=True)
         if problem.rows.dense:
             yield _in_frame(Block(problem.rows), start, budget, interior=True)

@@ -73,6 +73,10 @@ def _run(solver: Solver, problem: Problem, start: Start | None, budget: Budget) 
         solution = certify(problem, claim, solver.name, solver.tolerance)
         if solution.status != Status.UNCERTIFIED:
             break
+    if solution.status == Status.LIMIT and start is not None and start.basis is None:
+        # A method that begins at a vertex near the start may not yet have made up for the jump.
+        given = Claim(Status.LIMIT, start.x.copy(), iterations=solution.iterations)
+        solution = min(solution, certify(problem, given, solver.name), key=lambda s: s.objective)
     return solution
 
 

@@ -122,6 +122,16 @@ def test_a_limit_keeps_the_best_point_so_far_and_can_be_resumed(method):
     assert solved(problem, method, start=stopped[-1]).objective == pytest.approx(best.objective)
 
 
+def test_a_limit_never_returns_a_point_worse_than_the_start(method):
+    problem = takeable(method)
+    for seed in range(10):
+        start = solved(problem, method).x + np.random.default_rng(seed).normal(
+            0, 0.02, problem.shape[1]
+        )
+        stopped = ll.solve(problem, method, start=start, max_iterations=seed % 2)
+        assert stopped.objective <= problem.objective(start)
+
+
 def test_no_time_gives_a_point_and_no_iteration(method):
     solution = ll.solve(takeable(method), method, time_limit=0)
     assert (solution.status, solution.iterations) == ("limit", 0)

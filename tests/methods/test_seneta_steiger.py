@@ -85,6 +85,12 @@ def test_auto_and_the_named_method_agree_with_highs_on_basis_pursuit(change, cou
     assert auto.solution.iterations < 50
 
 
+def test_a_warm_start_that_is_far_off_is_soon_given_up():
+    A, x = spikes(100, 500, 10)
+    fit = ll.basis_pursuit(A, A @ x, start=ll.basis_pursuit(A, A.sum(axis=1)))
+    assert fit.coef == pytest.approx(x) and fit.solution.iterations < 120
+
+
 def test_limits_hold_during_the_interior_start():
     A, x = spikes(60, 300, 8)
     fit = ll.basis_pursuit(A, A @ x + A[:, ::2].sum(axis=1), max_iterations=2)

@@ -114,6 +114,7 @@ class Block:
 
     def _along_null_space(self, claim: Claim, null: np.ndarray, exchange: Exchange) -> Claim:
         """No kink stops a move along the null space, so the linear term must not favour one."""
+        assert claim.dual is not None
         pull = self.linear[0] + self.linear[1]
         if (pull @ null).any():
             errors = ROUNDING / 4 * (self.linear[2] + np.abs(claim.dual) @ np.abs(self.rows.A))

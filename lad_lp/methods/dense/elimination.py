@@ -38,11 +38,15 @@ class Split(NamedTuple):
 
 def split(blocks: Sequence[Matrix]) -> Split:
     """The rows of these dense or CSR matrices, one under another."""
-    k, general, places, entries = blocks[0].shape[1], [], [], []
+    general: list[np.ndarray] = []
+    k, places, entries = blocks[0].shape[1], [], []
     for A in blocks:
         dense = isinstance(A, np.ndarray)
         single = (np.count_nonzero(A, axis=1) if dense else A.count_nonzero(axis=1)) == 1
-        place, entry = np.cumsum(~single) - 1 + sum(map(len, general)), np.zeros(len(single))
+        place, entry = (
+            np.cumsum(~single) - 1 + sum(len(part) for part in general),
+            np.zeros(len(single)),
+        )
         if single.any():
             place[single], entry[single] = A[single].nonzero()[1], (A @ np.ones(k))[single]
             A = A[~single]

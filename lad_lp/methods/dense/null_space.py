@@ -59,7 +59,7 @@ def approach(
         dual = np.clip(0.0, -down, up)
         dual[index] = np.nan_to_num(found * scale, posinf=0, neginf=0)
     order = np.argsort(-nearness, kind="stable")
-    return Guess(index[order], np.count_nonzero(nearness > 1), np.clip(dual, -down, up))
+    return Guess(index[order], int(np.sum(nearness > 1)), np.clip(dual, -down, up))
 
 
 def _follow(path: Path, k: int, budget: Budget) -> tuple[np.ndarray, np.ndarray]:
