@@ -113,7 +113,7 @@ b = ll.Variable(4, name="b")
         (lambda: np.where(X > 1, np.inf, X) @ b, "inf at row"),
         (lambda: b <= -np.inf, "-inf"),
         (lambda: b / np.arange(4), "divided by 0"),
-        (lambda: b + "1", "not a real number"),
+        (lambda: b + "1", "the constant beside b"),
         (lambda: b * 1j, "complex"),
         (lambda: sparse.csr_matrix(S) * b, "multiply with @"),
         (lambda: pd.DataFrame(X) @ b, "to_numpy"),
