@@ -2,7 +2,8 @@
 
 Degeneracy. When the loop stalls, y is perturbed so that every tie is broken. At the perturbed
 optimum the perturbation is removed, and tied rows keep their lambda. Each new perturbation is
-smaller, and the last resort is Bland's rule, which cannot cycle.
+smaller, and the last resort is Bland's rule, which cannot cycle. Among many rows, a perturbation
+that is far below rounding error stays instead: near-ties may go on at every scale.
 
 Constraints. An infinite slope is first replaced by a steep finite one, so that any x is a start;
 an optimum that breaks no constraint is then the true one. Otherwise the violations alone are
@@ -34,7 +35,10 @@ from lad_lp.methods.exchange.refresh import (
 
 BURST = 1 << 29  # Operations between two looks at the clock and at Ctrl-C.
 _PERTURBATIONS = (1e-7, 1e-10, 1e-14, 1e-18, 1e-22)  # Of a typical residual.
-PIVOT = 1e-11  # Of a row's norm times the edge's size: the smallest pivot.
+_SLIGHT = 3  # From this one on, they are lost in the rounding of y.
+_MANY = 500  # Rows among which Bland's rule would take too long.
+PIVOT = 1e-11  # Of a row's norm times the edge's size: the smallest pivot,
+FAINT = 16 * EPS  # and the smallest where there is no other.
 
 
 class Algebra(Protocol):
@@ -83,7 +87,7 @@ class Exchange:
         n, k = rows.A.shape
         self.rows, self.A, self.algebra, self.budget = rows, rows.matrix, algebra, budget
         self.linear = np.zeros((4, k)) if linear is None else linear
-        self.rule = rule
+        self.rule, self.pivot = rule, PIVOT
         self.overlooked: float | np.ndarray = 0.0
         self.idle: float | np.ndarray = 0.0  # inf for each pin that is known to move no residual.
         self.x = np.zeros((2, k))
@@ -163,7 +167,7 @@ class Exchange:
 
     def _minimise(self, linear: np.ndarray, level: int = 0) -> Status:
         """Exchange with the slopes in hand, until a refreshed vertex is optimal."""
-        budget, least, perturbed, stalls, endings = self.budget, PIVOT, False, 0, 0
+        budget, least, perturbed, stalls, endings = self.budget, self.pivot, False, 0, 0
         self.vertex.leeway[:] = self.idle
         exact = self._refresh(linear, TIE)
         while True:
@@ -176,19 +180,23 @@ class Exchange:
             budget.iterations += made
             self.age += made
             exact &= not made
+            slight = level >= _SLIGHT and len(self.shift) > _MANY
             if outcome == loop.STALLED:
+                if slight:
+                    self._refresh(linear, TIE)
                 self._perturb(_PERTURBATIONS[level])
                 perturbed, stalls = True, stalls + 1
             elif outcome == loop.OPTIMAL and perturbed:
-                self.shift[:] = self.overlooked
-                perturbed, level = False, level + 1
+                perturbed = False
+                if not slight:
+                    self.shift[:], level = self.overlooked, level + 1
             elif outcome == loop.OPTIMAL and exact:
                 return Status.OPTIMAL
             elif outcome == loop.UNBOUNDED and not made:
                 if self._descends_without_end(linear):
                     return self._unperturbed(linear, Status.UNBOUNDED)
-                if least == PIVOT:
-                    least = 16 * EPS
+                if least > FAINT:
+                    least = FAINT
                 else:
                     self.vertex.leeway[self.slot] = np.inf
                 continue

@@ -14,7 +14,7 @@ from scipy import sparse
 from lad_lp.core.problem import Problem
 from lad_lp.core.rows import Rows
 from lad_lp.core.solution import Budget, Claim, Start, Status
-from lad_lp.methods.exchange.driver import Exchange
+from lad_lp.methods.exchange.driver import FAINT, PIVOT, Exchange
 from lad_lp.methods.sparse import scaling
 from lad_lp.methods.sparse.engine import Factored
 from lad_lp.methods.sparse.ties import rounding_in
@@ -84,6 +84,7 @@ class SparseBlock:
                 if attempt == 0:
                     x[_pinned(basis)] = 0.0
                 exchange = Exchange(self.rows, self.algebra, budget, x, basis, claim.dual)
+                exchange.pivot = FAINT if attempt else PIVOT
                 claim = exchange.run()
             yield self._restated(claim, basis)
 
