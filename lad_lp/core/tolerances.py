@@ -140,7 +140,7 @@ def _typical_response(
     y: np.ndarray, points: np.ndarray, binding: np.ndarray, *, loose: bool
 ) -> float:
     """A low |y| that is not 0. Points count only if such are too many to be blunders."""
-    if not loose and np.count_nonzero(y[points]) < max(_FEW, np.count_nonzero(points) // 4):
+    if not loose and np.count_nonzero(y[points]) < max(_FEW, int(points.sum()) // 4):
         points = np.zeros_like(points)
     sizes = np.abs(y[(points | binding) & (y != 0)])
     if not len(sizes):

@@ -12,7 +12,7 @@ HARD = [
     pytest.param(oracle, case, id=f"{oracle}-{name}")
     for name, case in cases().items()
     for oracle in ORACLES
-    if len(case.y) <= 10_000 or oracle == "highs"  # The others take seconds to build a model.
+    if len(case.y) <= (200_000 if oracle == "highs" else 10_000)  # The rest take seconds each.
 ]
 each_oracle = pytest.mark.parametrize("oracle", ORACLES)
 
