@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
+from lad_lp.core.solution import Budget
+from lad_lp.methods.sparse import cholesky
 from lad_lp.methods.sparse.cholesky import Cholesky
 
 
@@ -30,6 +32,11 @@ def grid(rng, side=50):
     return sp.vstack([sp.eye_array(side**2), sp.kron(D, eye), sp.kron(eye, D)])
 
 
+def two_factors(rng):
+    columns = np.c_[rng.integers(2900, size=9000), 2900 + rng.integers(100, size=9000)]
+    return sp.csr_array((np.ones(18_000), (np.arange(18_000) // 2, 2999 - columns.ravel())))
+
+
 def filled(rng):
     return sp.random_array((600, 60), density=0.2, rng=rng)
 
@@ -47,6 +54,7 @@ def dependent_columns(rng):
         (band_after_an_intercept, 3),
         (singular_band_with_dense_rows, 2),
         (grid, 40),
+        (two_factors, 8),
         (filled, 60),
         (dependent_columns, 121),
     ],
@@ -55,7 +63,7 @@ def test_normal_equations_are_solved_with_a_small_factor(make, entries_a_column)
     rng = np.random.default_rng(0)
     A = sp.csr_array(make(rng))
     n, k = A.shape
-    normal = Cholesky.of(A)
+    normal = Cholesky.of(A, Budget())
     assert len(normal.head.values) + normal.block.size <= entries_a_column * k
     for _ in range(2):
         D, weights = 10 ** rng.uniform(-2, 2, n), rng.standard_normal(n)
@@ -65,5 +73,15 @@ def test_normal_equations_are_solved_with_a_small_factor(make, entries_a_column)
         assert A.T @ (D * (A @ normal.solve(b))) == pytest.approx(b, abs=1e-6)
 
 
+def test_a_dense_block_is_factorised_by_panels_until_the_time_runs_out(monkeypatch):
+    monkeypatch.setattr(cholesky, "PANEL", 7)
+    rng = np.random.default_rng(0)
+    A, b = sp.csr_array(rng.normal(size=(400, 200))), rng.normal(size=200)
+    normal = Cholesky.of(A, Budget())
+    assert len(normal.block) > 8 * 7 and normal.factorise(np.ones(400))
+    assert A.T @ (A @ normal.solve(b)) == pytest.approx(b)
+    assert not Cholesky.of(A, Budget(time_limit=0)).factorise(np.ones(400))
+
+
 def test_a_factor_too_large_for_memory_is_declined():
-    assert Cholesky.of(sp.csr_array(np.ones((201, 20_000)))) is None
+    assert Cholesky.of(sp.csr_array(np.ones((201, 20_000))), Budget()) is None

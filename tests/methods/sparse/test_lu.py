@@ -3,8 +3,11 @@ import pytest
 import scipy.sparse as sp
 
 from lad_lp.core.rows import as_csr
+from lad_lp.core.solution import Budget
+from lad_lp.methods.sparse import lu as factors
+from lad_lp.methods.sparse.engine import Factored
 from lad_lp.methods.sparse.factors import USED
-from lad_lp.methods.sparse.lu import allocate, choose, factorise, replace, solve, solve_transposed
+from lad_lp.methods.sparse.lu import allocate, choose, replace, solved
 from lad_lp.methods.sparse.scaling import balance
 
 
@@ -13,10 +16,14 @@ def identity(A):
 
 
 def solutions(lu, w):
-    v, u = np.empty((2, len(w)))
-    solve(lu, w, v)
-    solve_transposed(lu, w, u)
-    return v, u
+    return solved(lu, w), solved(lu, w, transposed=True)
+
+
+def factorise(lu, A, basis, seconds=None):
+    """The factors, and the slots whose rows were dropped."""
+    basis = basis.copy()
+    lu = factors.factorise(lu, A, basis, Budget(time_limit=seconds))
+    return lu, np.flatnonzero(lu.basis != basis)
 
 
 def matrix_of(A, basis):
@@ -81,16 +88,33 @@ def test_candidates_are_taken_in_order_of_preference(seed, count):
     for row in candidates:
         if np.linalg.matrix_rank(dense[[*greedy, row]]) > len(greedy):
             greedy.append(row)
-    lu = choose(identity(A), as_csr(A), candidates)
+    lu = choose(identity(A), as_csr(A), candidates, Budget())
     assert sorted(lu.basis[lu.basis >= 0]) == sorted(greedy)
     assert_solves(lu, A)
 
 
 def test_a_chosen_basis_is_well_conditioned_even_if_no_pivot_is_small():
     A = sp.diags_array([1.0, -2.0], offsets=[0, 1], shape=(100, 100), format="csr")
-    lu = choose(identity(A), as_csr(A), np.arange(100))
-    assert np.count_nonzero(lu.basis < 0) == 1
-    assert np.linalg.cond(matrix_of(A, lu.basis).toarray()) < 1e3
+    basis = Factored(A, A.tocsc(), np.ones(100), Budget(), None).choose(np.arange(100))
+    assert np.count_nonzero(basis < 0) == 1
+    assert np.linalg.cond(matrix_of(A, basis).toarray()) < 1e3
+
+
+@pytest.mark.parametrize("seconds", [None, 0])
+def test_a_long_factorisation_pauses_and_if_time_is_up_pins_the_rest(seconds):
+    A = sp.csr_array(np.random.default_rng(0).standard_normal((650, 650)))
+    lu, dropped = factorise(identity(A), as_csr(A), np.arange(650), seconds)
+    assert (len(dropped) > 0) == (seconds == 0)
+    assert_solves(lu, A)
+
+
+def test_a_solve_reads_nothing_that_was_in_its_output():
+    rng = np.random.default_rng(0)
+    A = random_rows(rng, 30, 20, 0.5)
+    lu, _ = factorise(identity(A), as_csr(A), np.arange(20))
+    assert replace(lu, as_csr(A), lu.order[0], 25)
+    factors.solve(lu, np.ones(20), v := np.full(20, np.nan))
+    assert matrix_of(A, lu.basis) @ v == pytest.approx(np.ones(20))
 
 
 def test_updates_keep_the_factors_right_and_seldom_ask_for_new_ones():
