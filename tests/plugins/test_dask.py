@@ -167,3 +167,25 @@ def test_a_worker_can_be_killed_in_mid_fit():
         assert killed.is_set()
         assert victim.exitcode == -9
     assert_same(fit, expected)
+
+
+@pytest.mark.parametrize("kind", ["array", "frame"])
+def test_a_source_that_x_and_y_share_is_read_once_a_pass(kind):
+    data, reads = np.column_stack(regression(N, 3)), []
+
+    def read(i):
+        reads.append(i)
+        block = data[i * N // 4 : (i + 1) * N // 4]
+        return block if kind == "array" else pd.DataFrame(block, columns=list("abcy"))
+
+    if kind == "array":
+        table = da.map_blocks(
+            lambda block_id=None: read(block_id[0]), chunks=((N // 4,) * 4, (4,)), meta=data[:0]
+        )
+        X, y = table[:, :3], table[:, 3]
+    else:
+        table = dd.from_map(read, range(4), meta=dict.fromkeys("abcy", float))
+        X, y = table[list("abc")], table.y
+    fit = quantile(X, y)
+    assert fit.status == "optimal"
+    assert len(reads) == 4 * (fit.passes + (kind == "frame"))

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from typing import Any
+from uuid import uuid4
 
 import dask
 import dask.array as da
 import numpy as np
+from dask.base import collections_to_expr
+from dask.highlevelgraph import HighLevelGraph
 
 from lad_lp.core.errors import InputError
 from lad_lp.core.inputs import as_floats, as_tau, as_vector, as_weights
@@ -65,9 +68,11 @@ def quantile(
     given = {"X": X, "y": y, "weights": weights}
     if not dask.is_dask_collection(weights) and np.ndim(weights) == 0:
         weights = None if given.pop("weights") is None else as_weights(weights, 1).item()
-    arrays = _aligned(_measured({name: _as_array(value, name) for name, value in given.items()}))
+    arrays = _aligned(_measured(_as_arrays(given)))
     sizes, k = arrays[0].chunks[0], arrays[0].shape[1]
-    columns = [array.to_delayed().ravel().tolist() for array in arrays] + [[weights] * len(sizes)]
+    # Arrays that are optimised one by one would each read a source that they share.
+    columns = [array.to_delayed(optimize_graph=False).ravel().tolist() for array in arrays]
+    columns.append([weights] * len(sizes))
     parts = [part for *part, size in zip(*columns[:3], sizes, strict=True) if size]
     constraints = constraint_rows(k, bounds, A_ub, b_ub, A_eq, b_eq)
     blocks = Blocks(
@@ -79,19 +84,36 @@ def quantile(
     )
 
 
-def _as_array(value: Any, name: str) -> da.Array:
-    if isinstance(value, da.Array):
-        return value
-    if not hasattr(value, "to_dask_array"):
-        return da.from_array(as_floats(value, name), name=False)
-    kinds = value.dtypes.items() if value.ndim == 2 else [(value.name, value.dtype)]
-    for column, dtype in kinds:
+def _as_arrays(given: dict[str, Any]) -> dict[str, da.Array]:
+    frames = {name: _numeric(v, name) for name, v in given.items() if hasattr(v, "to_dask_array")}
+    arrays = {
+        name: v if isinstance(v, da.Array) else da.from_array(as_floats(v, name), name=False)
+        for name, v in given.items()
+        if name not in frames
+    }
+    if frames:  # Optimised together, they read only their own columns, and a shared source once.
+        plan = collections_to_expr(list(frames.values())).optimize()
+        layer, tasks = uuid4().hex, plan.__dask_graph__()
+        for (name, frame), keys in zip(frames.items(), plan.__dask_keys__(), strict=True):
+            label, width = f"{name}-{layer}", (len(frame.columns),) if frame.ndim == 2 else ()
+            blocks = {
+                (label, i, *[0] * len(width)): (np.asarray, key) for i, key in enumerate(keys)
+            }
+            layers: dict[str, Any] = {layer: tasks, label: blocks}
+            graph = HighLevelGraph(layers, {layer: set(), label: {layer}})
+            chunks = ((np.nan,) * len(keys), *((size,) for size in width))
+            arrays[name] = da.Array(graph, label, chunks, dtype=float)
+    return {name: arrays[name] for name in given}
+
+
+def _numeric(frame: Any, name: str) -> Any:
+    for column, dtype in frame.dtypes.items() if frame.ndim == 2 else [(frame.name, frame.dtype)]:
         if dtype.kind not in "biuf":
             raise InputError(
                 f"the column {column!r} of {name} holds {dtype} values; convert them to numbers, "
                 "or categories to dummies"
             )
-    return value.astype(float).to_dask_array()
+    return frame.astype(float)
 
 
 def _measured(arrays: dict[str, da.Array]) -> dict[str, da.Array]:
