@@ -46,8 +46,11 @@ class Algebra(Protocol):
 
     norms: np.ndarray  # The rows' sizes in those coordinates; all positive.
     engine: Any  # What the loop takes: valid after `factorise`, and updated by the loop.
-    cost: int  # Operations in one exchange.
     lifetime: int  # Exchanges between two factorisations.
+
+    @property
+    def cost(self) -> int:
+        """Operations in one exchange."""
 
     def factorise(self, basis: np.ndarray) -> None:
         """Start afresh. Where the basis is singular, rows are replaced by pins, in place."""

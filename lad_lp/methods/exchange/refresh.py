@@ -112,7 +112,8 @@ def column_defects(
         total[0, j], total[1, j], total[2, j] = sums[0, j], sums[1, j], sums[2, j]
     for p in range(len(basis)):
         for half in range(2 if basis[p] >= 0 else 0):
-            add_row_exactly(A, basis[p], value[half, p], total)
+            if value[half, p] != 0:
+                add_row_exactly(A, basis[p], value[half, p], total)
     for j in range(k):
         out[j] = -(total[0, j] + total[1, j])
         total[2, j] = 1 / max(total[2, j], 1e-300)

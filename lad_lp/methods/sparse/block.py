@@ -17,6 +17,7 @@ from lad_lp.core.solution import Budget, Claim, Start, Status
 from lad_lp.methods.exchange.driver import FAINT, PIVOT, Exchange
 from lad_lp.methods.sparse import scaling
 from lad_lp.methods.sparse.engine import Factored
+from lad_lp.methods.sparse.interior import finite
 from lad_lp.methods.sparse.ties import rounding_in
 
 _FEW = 10  # Ties that exchanges settle sooner than a least-squares fit does.
@@ -80,7 +81,7 @@ class SparseBlock:
         for attempt in range(3):
             with np.errstate(all="ignore"):
                 basis = self.algebra.mended(basis)
-                x = np.nan_to_num(given if attempt == 1 else exchange.x[0], posinf=0, neginf=0)
+                x = finite(given if attempt == 1 else exchange.x[0])
                 if attempt == 0:
                     x[_pinned(basis)] = 0.0
                 exchange = Exchange(self.rows, self.algebra, budget, x, basis, claim.dual)
@@ -114,7 +115,7 @@ class SparseBlock:
         if claim.status == Status.LIMIT:
             self.points.append(claim.x)
             best = self.at_limit(claim.x, claim.iterations)
-            if not np.array_equal(best.x, self._widened(claim.x)):
+            if best.x is not None and not np.array_equal(best.x, self._widened(claim.x)):
                 return best
         claim = claim._replace(x=(x := self._widened(claim.x)))
         if claim.status == Status.UNBOUNDED:

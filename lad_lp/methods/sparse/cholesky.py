@@ -152,7 +152,8 @@ def _factorise_dense(L: np.ndarray, budget: Budget) -> bool:
 def _pattern(shape: Plan) -> Head:
     k, starts = len(shape.order), np.r_[0, np.cumsum(shape.counts[: shape.head])]
     rows = np.empty(starts[-1], dtype=np.int32)
-    _list_rows(shape.rows, shape.columns, shape.parent, np.full(k, -1), starts.copy(), rows)
+    if len(rows):
+        _list_rows(shape.rows, shape.columns, shape.parent, np.full(k, -1), starts.copy(), rows)
     by_row = sparse.csc_array((np.ones(len(rows), bool), rows, starts), (k, shape.head)).tocsr()
     pattern = by_row.indices.astype(np.int32), by_row.indptr.astype(np.int64)
     return Head(np.empty(len(rows)), rows, starts, *pattern)
@@ -193,10 +194,12 @@ def _eliminate(
     Returns the row to go on from.
     """
     head, one, work = len(ends) - 1, unsigned(1), unsigned(0)
+    width = unsigned(len(A.data) // (len(D) + 1) + 1)
     for j in range(first, len(pivots)):
         if work > STRETCH:
             return j
         pivot = 0.0
+        work += unsigned(At.indptr[j + 1] - At.indptr[j]) * width
         for e in range(unsigned(At.indptr[j]), unsigned(At.indptr[j + 1])):
             i = unsigned(At.indices[e])
             weight = D[i] * At.data[e]
@@ -205,7 +208,6 @@ def _eliminate(
             while A.indices[f] < j:
                 row[unsigned(A.indices[f])] += weight * A.data[f]
                 f += one
-            work += f - unsigned(A.indptr[i])
         size = pivot + diagonal[j]
         diagonal[j] = size = size if size > 0 else 1.0
         pivot += ridge * size

@@ -19,6 +19,7 @@ from lad_lp.core.solution import Budget
 from lad_lp.methods.exchange.loop import carry, edge, replace
 from lad_lp.methods.sparse import lu as factors
 from lad_lp.methods.sparse.factors import USED, Lu
+from lad_lp.methods.sparse.scaling import magnitudes
 
 _FADED = 1e-19  # Of an edge's size: an entry that moves no row. Along a band, most are that small.
 _INVOLVED = 1e-9  # Of a null vector's largest entry: an entry that is more than rounding error,
@@ -92,14 +93,14 @@ class Factored:
     def null_pins(self, A: Matrix) -> np.ndarray:
         """A mask of the pins whose edges move no residual, and so no random sum of residuals."""
         random, k = np.random.default_rng(0), A.shape[1]
-        weights = random.standard_normal(len(self.norms)) / self.norms
-        errors = random.standard_normal((2, k)) * (np.abs(weights) @ abs(A))
+        weights = random.uniform(-1, 1, len(self.norms)) / self.norms
+        errors = random.standard_normal((2, k)) * (np.abs(weights) @ magnitudes(A))
         noise = np.maximum(*(np.abs(self.solve_transposed(error)) for error in errors))
         moved = np.abs(self.solve_transposed(weights @ A))
         return (self.engine.lu.basis < 0) & (moved <= _NULL * noise) & (noise < np.inf)
 
     def pin_last(self, basis: np.ndarray, pins: np.ndarray) -> None:
-        """Move these pins to the last columns in their edges, unless that would cost many digits."""
+        """Move these pins to the last columns in their edges, unless that costs many digits."""
         before, growth = basis.copy(), self._growth()
         self._move_pins(basis, pins, _INVOLVED)
         if not self._growth() <= max(_FAIR, 100 * growth):
@@ -150,7 +151,7 @@ class Factored:
             involved = np.flatnonzero(sizes >= share * sizes.max())
             if basis[slot] < 0 and len(involved) and basis[slot] != -1 - involved[-1]:
                 basis[slot], self.fresh = -1 - involved[-1], False
-                if not _put(self.engine.lu, self.engine.A, slot, basis[slot]):
+                if not _put(self.engine.lu, self.engine.A, slot, int(basis[slot])):
                     self.factorise(basis)
 
     def factorise(self, basis: np.ndarray) -> None:

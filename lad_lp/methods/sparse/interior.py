@@ -60,9 +60,14 @@ def approach(rows: Rows, budget: Budget) -> tuple[np.ndarray, np.ndarray]:
         if normal := Cholesky.of(A, budget):
             scaled = Rows(A, y * by_row, up / by_row, down / by_row)
             found = _search(scaled, constant * by_column, normal, budget)
-            x = np.nan_to_num(found.x * by_column, posinf=0, neginf=0)
-            dual[live] = np.clip(np.nan_to_num(found.dual * by_row, posinf=0, neginf=0), -down, up)
+            x = finite(found.x * by_column)
+            dual[live] = np.clip(finite(found.dual * by_row), -down, up)
     return x, dual
+
+
+def finite(values: np.ndarray) -> np.ndarray:
+    """The values, with 0 for each that has overflowed."""
+    return np.where(np.isfinite(values), values, 0.0)
 
 
 def _live_rows(A: Matrix, kinked: np.ndarray) -> np.ndarray | slice:
@@ -122,7 +127,8 @@ def _follow_nearest(path: Path, budget: Budget) -> Answer:
     """Follow the path of the rows nearest the fit, with each other lambda fixed at a bound."""
     rows, point = path.rows, path.point
     nearness = path.leverage()
-    keep = nearness >= np.quantile(nearness[:: 1 + 2 * (len(nearness) // 4000)], 1 - KEPT)
+    sample = np.sort(nearness[:: 1 + 2 * (len(nearness) // 4000)])
+    keep = nearness >= sample[int((1 - KEPT) * len(sample))]
     keep |= np.minimum(point.t, point.s) >= LOOSE * (rows.up + rows.down)
     kept, above = np.flatnonzero(keep), point.t < point.s
     dual = np.where(above, rows.up, -rows.down)

@@ -37,9 +37,10 @@ def long_rows(A: Matrix) -> np.ndarray:
     """A mask of the few rows, if any, that would make A'DA far denser than it is without them."""
     k, lengths = A.shape[1], np.diff(A.indptr)
     most = min(k // 10, MOST_ENTRIES // (8 * k), 200)
-    for shortest in np.geomspace(max(50, 3 * k**0.5), max(50, k / 2), 4):
-        long = lengths > shortest
-        if long.sum() <= most:
+    low, high = max(50, 3 * k**0.5), max(50, k / 2)
+    for step in range(4):
+        long = lengths > low * (high / low) ** (step / 3)
+        if np.count_nonzero(long) <= most:
             return long
     return np.zeros(len(lengths), dtype=bool)
 
@@ -47,11 +48,11 @@ def long_rows(A: Matrix) -> np.ndarray:
 def plan(A: Matrix) -> Plan | None:
     """The cheaper of the given order, which suits a band, and minimum degree. None if too large."""
     k = A.shape[1]
-    assembly = np.square(np.diff(A.indptr), dtype=float).sum()
+    assembly = (lengths := np.diff(A.indptr).astype(float)) @ lengths
     given = _plan(A, np.arange(k), min(MOST_ENTRIES, 20 * A.nnz + 1_000_000))
     if given and given.cost < 3 * assembly + 1e6:
         return given
-    if float(np.diff(A.indptr).max()) ** 2 > 2 * MOST_ENTRIES:
+    if lengths.max() ** 2 > 2 * MOST_ENTRIES:
         return given
     plans = [p for p in (given, _plan(A, _minimum_degree(A), MOST_ENTRIES)) if p]
     return min(plans, key=lambda p: p.cost, default=None)

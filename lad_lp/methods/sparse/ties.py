@@ -1,8 +1,8 @@
 """Rows that all lie on one fit, but for the rounding of their y.
 
-A basis of k of them magnifies that rounding, so that the others miss the fit by more than a tie may,
-and the exchange has to solve the problem that the rounding errors pose. A least-squares fit to all
-of them misses none by more than its own rounding, and the exchange can be told to overlook that.
+A basis of k of them magnifies that rounding, so that the others miss the fit by more than a tie
+may, and the exchange has to solve the problem that the rounding errors pose. A least-squares fit to
+all of them misses none by more than its own rounding, which the exchange can be told to overlook.
 """
 
 from __future__ import annotations
