@@ -16,6 +16,7 @@ from lad_lp.core.problem import Problem
 from lad_lp.core.rows import Rows
 from lad_lp.core.solution import Budget, Certificate, Claim, Solution, Start, Status
 from lad_lp.core.tolerances import ROUNDING
+from lad_lp.methods.dense.wide import is_wide, narrowed
 from lad_lp.solving.solvers import SOLVERS, Solver, find, require_able
 
 SolverChoice: TypeAlias = str | Callable[[Problem], Any]
@@ -69,7 +70,8 @@ def solve(
 
 
 def _run(solver: Solver, problem: Problem, start: Start | None, budget: Budget) -> Solution:
-    for claim in solver.run(problem, start, budget):
+    run = partial(narrowed, solver.run) if is_wide(problem) and not solver.oracle else solver.run
+    for claim in run(problem, start, budget):
         solution = certify(problem, claim, solver.name, solver.tolerance)
         if solution.status != Status.UNCERTIFIED:
             break

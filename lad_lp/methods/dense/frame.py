@@ -96,7 +96,7 @@ def orthonormalise(gram: np.ndarray, inverse: np.ndarray, remainders: np.ndarray
 
 
 def _careful_frame(columns: np.ndarray) -> Frame:
-    row, column = _equilibrate(columns.T)
+    row, column = equilibrate(columns.T)
     columns *= column[:, None]
     columns *= row
     k = len(columns)
@@ -144,7 +144,7 @@ def _cleaned(d: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     return np.where((terms < _DEPENDENT * terms.max()) & (d != 1), 0.0, d)
 
 
-def _equilibrate(A: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def equilibrate(A: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Powers of two that bring each column's typical entry, and each row's largest, to about 1."""
     present, row = A != 0, np.zeros(len(A))
     powers = np.where(present, np.frexp(A)[1], 0).astype(float)
