@@ -63,15 +63,9 @@ def close_slot(lu: Lu, start: int, slot: int, row: int, column: int, pivot: floa
 
 @lean_kernel
 def append_rows(
-    lu: Lu,
-    A: Csr,
-    rows: np.ndarray,
-    places: np.ndarray,
-    scratch: np.ndarray,
-    tolerance: float,
-    last: bool,
+    lu: Lu, A: Csr, rows: np.ndarray, places: np.ndarray, scratch: np.ndarray, tolerance: float
 ) -> bool:
-    """Take each of rows[places] that is independent of those before it, and at last unit rows.
+    """Take each of rows[places] that is independent of those before it.
 
     A row keeps its place as its slot where it can. Scratch starts as all -1. False means no room.
     """
@@ -108,13 +102,17 @@ def append_rows(
             close_eta(lu, start, column)
         for j in pattern[:length]:
             v[j], seen[j] = 0.0, -1
-    for j in range(k if last else 0):
-        if taken[j] < 0:
-            while lu.pivots[free] >= 0:
-                free += 1
-            close_slot(lu, counts[USED], free, -1 - j, j, 1.0)
-    counts[ELIMINATIONS], counts[FRESH] = counts[ETAS], counts[USED]
     return True
+
+
+def finish(lu: Lu) -> None:
+    """Give the slots that have no pivot the unit rows of the columns that have none."""
+    slots, untaken = np.flatnonzero(lu.pivots < 0), np.ones(len(lu.basis), dtype=bool)
+    untaken[lu.pivots[lu.pivots >= 0]] = False
+    lu.pivots[slots] = columns = np.flatnonzero(untaken)
+    lu.basis[slots], lu.diagonal[slots], lu.spans[slots] = -1 - columns, 1.0, 0
+    lu.order[lu.counts[RANK] :] = slots
+    lu.counts[[RANK, ELIMINATIONS, FRESH]] = len(lu.basis), lu.counts[ETAS], lu.counts[USED]
 
 
 @part

@@ -27,6 +27,7 @@ from lad_lp.methods.sparse.factors import (
     Lu,
     append_rows,
     close_eta,
+    finish,
     push,
 )
 from lad_lp.methods.sparse.markowitz import NO_ROOM, PAUSED, eliminate, workspace
@@ -105,13 +106,13 @@ def _append(
 ) -> bool:
     k = len(lu.basis)
     scratch = np.full((5, k + 1), -1)
-    while True:
+    while len(places) and lu.counts[RANK] < k:
         count = STRETCH // (lu.counts[USED] + k) + 1
-        now, places = places[:count], places[count:]
-        last = len(places) == 0 or lu.counts[RANK] == k or budget.seconds_left <= 0
-        fits = append_rows(lu, A, rows, now, scratch, tolerance, last)
-        if last or not fits:
-            return fits
+        if not append_rows(lu, A, rows, places[:count], scratch, tolerance):
+            return False
+        places = places[count:] if budget.seconds_left > 0 else places[:0]
+    finish(lu)
+    return True
 
 
 def solved(lu: Lu, w: np.ndarray, *, transposed: bool = False) -> np.ndarray:
