@@ -70,7 +70,7 @@ def case(declared: Callable[..., Any], kind: type, *, strict: bool = False) -> C
                 return function if kind.__name__ == "ndarray" else None
             return function if getattr(first, "instance_class", None) is kind else None
 
-        options = _LEAN | (_STRICT if strict else _FAST)
+        options: Any = _LEAN | (_STRICT if strict else _FAST)
         overload(declared, strict=False, jit_options=options)(choose)
         return function
 

@@ -145,7 +145,7 @@ def totals(_typing: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
         def fold(u: Any, v: Any, first: tuple[int, ...], second: tuple[int, ...]) -> Any:
             return builder.fadd(_shuffle(builder, u, v, *first), _shuffle(builder, u, v, *second))
 
-        halves = [fold(*values[i : i + 2], (0, 4, 2, 6), (1, 5, 3, 7)) for i in (0, 2)]
+        halves = [fold(values[i], values[i + 1], (0, 4, 2, 6), (1, 5, 3, 7)) for i in (0, 2)]
         return fold(halves[0], halves[1], (0, 1, 4, 5), (2, 3, 6, 7))
 
     return _LANES(a, b, c, d), build

@@ -102,7 +102,7 @@ def _careful_frame(columns: np.ndarray) -> Frame:
     k = len(columns)
     sizes = np.linalg.norm(columns, axis=1)
     live = np.flatnonzero(sizes)
-    null = {int(j): np.eye(1, k, j)[0] for j in np.flatnonzero(sizes == 0)}
+    null = {j: np.eye(1, k, j)[0] for j in np.flatnonzero(sizes == 0).tolist()}
     combinations, Q, repeats = np.eye(k)[live], columns[live], 0
     while len(live) and repeats < 12:
         inverse, remainders = np.empty((len(live), len(live))), np.empty(len(live))
