@@ -276,6 +276,8 @@ class Exchange:
         basis, _, _, r, dual, lower, upper, norms = self.vertex
         terms = np.abs(self.rows.y) + abs(self.rows.A) @ np.abs(self.x[0])
         clear = np.abs(r - self.shift) > 1e3 * ROUNDING * terms
+        if (data := clear & (self.rows.y != 0)).any():  # Where y is 0, x may only be fading out.
+            clear = data
         sizes = ((np.abs(r) if clear.any() else terms) / norms)[clear if clear.any() else terms > 0]
         typical = np.quantile(sizes, 0.25, method="lower") if len(sizes) else 1.0
         side = (dual == upper) * 1.0 - (dual == lower)

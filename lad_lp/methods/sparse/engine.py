@@ -16,6 +16,7 @@ from lad_lp.core.inputs import Matrix
 from lad_lp.core.products import Csr, dots
 from lad_lp.core.rows import as_csr
 from lad_lp.core.solution import Budget
+from lad_lp.core.tolerances import EPS
 from lad_lp.methods.exchange.loop import carry, edge, replace
 from lad_lp.methods.sparse import lu as factors
 from lad_lp.methods.sparse.factors import USED, Lu
@@ -66,6 +67,7 @@ class Factored:
         work = np.zeros((2, k)), np.empty(n + 1, np.int64), np.zeros(n, bool)
         self.engine = Engine(rows, as_csr(columns), lu, 1 / scales, units, self.norms, *work)
         self.lifetime, self.budget, self.fresh = factors.MOST_UPDATES, budget, False
+        self.dependent = factors.DEPENDENT
 
     @property
     def cost(self) -> int:
@@ -158,7 +160,10 @@ class Factored:
         A, lu = self.engine.A, self.engine.lu
         before = lu.basis.copy()
         if not (self.fresh and np.array_equal(basis, before)):
-            self._adopt(factors.factorise(lu, A, basis, self.budget), before)
+            self._adopt(factors.factorise(lu, A, basis, self.budget, self.dependent), before)
+            # A row that is dropped may come straight back, so the next one gets more credit.
+            if not np.array_equal(basis, self.engine.lu.basis):
+                self.dependent = max(self.dependent / 100, EPS * EPS)
             basis[:] = self.engine.lu.basis
         self.fresh = False
 

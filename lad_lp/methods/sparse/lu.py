@@ -57,13 +57,15 @@ def allocate(A: Matrix, scales: np.ndarray) -> Lu:
     )
 
 
-def factorise(lu: Lu, A: Csr, basis: np.ndarray, budget: Budget) -> Lu:
+def factorise(
+    lu: Lu, A: Csr, basis: np.ndarray, budget: Budget, tolerance: float = DEPENDENT
+) -> Lu:
     """Factorise at most k rows, which may be `lu.basis`, keeping each in its slot.
 
     Unit rows replace those that are dependent, and those that are left if the time runs out.
     The factors are `lu` unless its arrays had to grow.
     """
-    return _build(lu, A, np.array(basis, dtype=np.int64), len(basis), DEPENDENT, budget)
+    return _build(lu, A, np.array(basis, dtype=np.int64), len(basis), tolerance, budget)
 
 
 def choose(lu: Lu, A: Csr, candidates: np.ndarray, budget: Budget, equal: int = 0) -> Lu:

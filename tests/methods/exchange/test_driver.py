@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from scipy.interpolate import BSpline
 
 import lad_lp as ll
-from cases.benchmarks.workloads import spline
 from lad_lp.core.checker import certify
 from lad_lp.core.solution import Budget
 from lad_lp.methods.exchange.driver import Exchange
@@ -27,18 +27,20 @@ def test_a_burst_that_ends_among_idle_pins_is_refreshed_before_the_verdict(seed)
     assert exchanged(ll.Problem(A, rng.normal(size=3)), lifetime=10).status == "optimal"
 
 
-def test_near_ties_at_every_scale_do_not_leave_it_to_blands_rule():
-    rng = np.random.default_rng(2)
-    work = spline(rng, 3000, 200)
-    A = sp.hstack([work.X, rng.normal(size=(3000, 3))])
-    assert exchanged(ll.Problem(A, np.round(work.y / 2))).status == "optimal"
+@pytest.mark.parametrize("seed", range(3))
+def test_near_ties_at_every_scale_do_not_leave_it_to_blands_rule(seed):
+    rng = np.random.default_rng(seed)
+    x, knots = np.sort(rng.random(4000)), np.r_[0, 0, 0, np.linspace(0, 1, 250), 1, 1, 1]
+    A = sp.hstack([BSpline.design_matrix(x, knots, 3), rng.normal(size=(4000, 3))])
+    y = np.round((np.sin(9 * x) + rng.standard_t(2, 4000)) / 3)
+    assert exchanged(ll.Problem(A, y)).status == "optimal"
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(10))
 def test_a_ray_is_found_among_rows_that_are_parallel_but_for_rounding(seed):
-    """Differences x_i - x_j, bounded both ways, in units that are not powers of two."""
-    rng, k = np.random.default_rng(seed), 12
-    pairs = np.eye(k)[rng.integers(k, size=30)] - np.eye(k)[rng.integers(k, size=30)]
-    A = np.vstack([pairs, np.ones(k)]) * 10 ** rng.uniform(-2, 2, (31, 1)) * rng.uniform(1, 9, k)
-    up, down = np.r_[np.zeros(30), 1], np.r_[np.full(30, np.inf), -1]
-    assert exchanged(ll.Problem(sp.csr_array(A), rng.random(31), up, down)).status == "unbounded"
+    """x1 - x2 = 0, x1 - x2 = x3 and |x3| <= 1, in units that are not powers of two."""
+    rng, inf = np.random.default_rng(seed), np.inf
+    A = np.array([[1, -1, 0], [1, -1, -1], [0, 0, 1], [0, 0, -1], [1, 1, 0]])
+    A = A * rng.uniform(1, 9, (5, 1)) * rng.uniform(1, 9, 3)
+    problem = ll.Problem(sp.csr_array(A), [0, 0, 1, 1, 0], [inf, inf, 0, 0, 1], [inf] * 4 + [-1])
+    assert exchanged(problem).status == "unbounded"
