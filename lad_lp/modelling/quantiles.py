@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import math
+import threading
 from bisect import bisect_left
 from collections.abc import Callable
 from fractions import Fraction
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from typing import Any
 
 import numpy as np
 
 from lad_lp.core.errors import InputError
 from lad_lp.core.inputs import Matrix, as_tau, as_vector, as_weights
+from lad_lp.core.parallel import share
 from lad_lp.core.problem import Problem
 from lad_lp.core.rows import Rows, stack
 from lad_lp.core.solution import Solution
@@ -76,12 +78,25 @@ def quantiles(
             problem, solver, start=at, max_iterations=max_iterations, time_limit=time_limit
         )
 
-    levels, fits = sorted(set(taus)), []
-    for tau in levels:
-        start = run(Problem._of([Rows.of(X, y, tau * w, (1 - tau) * w), *constraints]), start)
-        fits.append(fit_of(start))
-        if len(y) >= _MANY_ROWS and isinstance(X, np.ndarray) and len(fits) < len(levels):
-            start = _ahead(levels, fits)
+    def rising(part: list[float]) -> list[Fit]:
+        found: list[Fit] = []
+        at = start
+        for tau in takewhile(lambda _: not abandoned.is_set(), part):
+            at = run(Problem._of([Rows.of(X, y, tau * w, (1 - tau) * w), *constraints]), at)
+            found.append(fit_of(at))
+            if large and len(found) < len(part):
+                at = _ahead(part, found)
+        return found
+
+    levels, abandoned = sorted(set(taus)), threading.Event()
+    large, half = len(y) >= _MANY_ROWS and isinstance(X, np.ndarray), len(levels) // 2
+    # Always two halves, so that the answer does not depend on the number of cores.
+    halved = large and solver == "auto" and half > 1
+    try:
+        parts = share(rising, [levels[:half], levels[half:]] if halved else [levels])
+    finally:
+        abandoned.set()  # After Ctrl-C, the other thread begins no further level.
+    fits = [fit for part in parts for fit in part]
     if non_crossing and _cross(X, fits):
         fits = _jointly(fits, run)
     by_level = dict(zip(levels, fits, strict=True))
