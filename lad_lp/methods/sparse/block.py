@@ -122,6 +122,8 @@ class SparseBlock:
             return claim._replace(ray=self._widened(claim.ray))
         if claim.status != Status.OPTIMAL:
             return claim
+        if all(((slopes == 0) | (slopes == np.inf)).all() for slopes in self.rows[2:]):
+            claim = claim._replace(dual=np.zeros(len(self.kinked)))  # There is nothing to minimise.
         free = np.ones(self.width, dtype=bool)
         free[self.used] = False
         free[self.used[_pinned(basis)]] = True

@@ -36,11 +36,14 @@ def test_near_ties_at_every_scale_do_not_leave_it_to_blands_rule(seed):
     assert exchanged(ll.Problem(A, y)).status == "optimal"
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(20))
 def test_a_ray_is_found_among_rows_that_are_parallel_but_for_rounding(seed):
-    """x1 - x2 = 0, x1 - x2 = x3 and |x3| <= 1, in units that are not powers of two."""
-    rng, inf = np.random.default_rng(seed), np.inf
-    A = np.array([[1, -1, 0], [1, -1, -1], [0, 0, 1], [0, 0, -1], [1, 1, 0]])
-    A = A * rng.uniform(1, 9, (5, 1)) * rng.uniform(1, 9, 3)
-    problem = ll.Problem(sp.csr_array(A), [0, 0, 1, 1, 0], [inf, inf, 0, 0, 1], [inf] * 4 + [-1])
-    assert exchanged(problem).status == "unbounded"
+    """Bounded unknowns equal differences of free ones, in units that are not powers of two."""
+    rng, k, m = np.random.default_rng(seed), 10, 30
+    pairs = np.eye(k)[rng.integers(k, size=m)] - np.eye(k)[rng.integers(k, size=m)]
+    equations, bounds = np.c_[pairs, -np.eye(m)], np.eye(m, k + m, k)
+    A = np.vstack([equations, -equations, bounds, -bounds, np.r_[np.ones(k), np.zeros(m)]])
+    A = A * 10 ** rng.uniform(-2, 2, (len(A), 1)) * 10 ** rng.uniform(-2, 2, k + m)
+    y = np.r_[np.zeros(2 * m), rng.random(2 * m), 0]
+    up, down = np.r_[np.zeros(4 * m), 1], np.r_[np.full(4 * m, np.inf), -1]
+    assert exchanged(ll.Problem(sp.csr_array(A), y, up, down)).status == "unbounded"

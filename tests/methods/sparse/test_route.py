@@ -123,6 +123,14 @@ def test_the_last_level_of_each_factor_is_aliased(code):
     assert proved(code, ll.Problem(*factors(np.random.default_rng(0)))).aliased == (60, 69)
 
 
+@CODES
+def test_constraints_alone_have_the_multipliers_zero(code):
+    A = sp.vstack([differences(50), -differences(50), sp.eye_array(50)])
+    y = np.r_[np.ones(49), -np.ones(49), np.zeros(50)]
+    solution = proved(code, ll.Problem(A, y, INF, 0.0))
+    assert solution.status == "optimal" and not solution.dual.any()
+
+
 def test_thousands_of_null_and_level_directions_cost_few_exchanges():
     rng = np.random.default_rng(0)
     levels = rng.permutation(np.arange(32_000) % 8000)
