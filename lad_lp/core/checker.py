@@ -18,7 +18,7 @@ import numpy as np
 
 from lad_lp.core import cancellation, rays
 from lad_lp.core import tally as faults
-from lad_lp.core.inputs import frozen
+from lad_lp.core.inputs import all_finite, frozen
 from lad_lp.core.parallel import share
 from lad_lp.core.rows import Rows
 from lad_lp.core.solution import Certificate, Claim, Solution, Status
@@ -99,7 +99,7 @@ def check_optimal(
 ) -> Inspection:
     """Whether lambda proves x optimal. Both are read-only float64 vectors."""
     inspection = _inspect(problem, x, dual, tolerance, None)
-    if not np.isfinite(x).all():
+    if not all_finite(x):
         reason = f"x[{np.isfinite(x).argmin()}] is not finite"
         return inspection._replace(certificate=_refusal(reason, tolerance))
     if inspection.certificate.ok:

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lad_lp.core.compiled import lean_kernel
 from lad_lp.core.inputs import Matrix, frozen
-from lad_lp.core.products import TILE, Csr
+from lad_lp.core.products import TILE, Csr, dots
 
 PIECE = 1 << 20  # The most entries of A in a piece of work for one core.
 
@@ -40,10 +41,17 @@ class Rows(NamedTuple):
 
     def take(self, index: np.ndarray | slice) -> Rows:
         """These rows only. A slice of dense rows is a view."""
-        quick = self.dense and not isinstance(index, slice)
-        A = self.A.take(index, axis=0) if quick else self.A[index]
-        up, down = (v if len(v) == 1 else v[index] for v in (self.up, self.down))
-        return Rows.of(A, self.y[index], up, down)
+        A, y, up, down = self
+        up = up if len(up) == 1 else frozen(up[index])
+        down = down if len(down) == 1 else frozen(down[index])
+        if isinstance(A, np.ndarray) and not isinstance(index, slice):
+            return Rows(frozen(A.take(index, axis=0)), frozen(y[index]), up, down)
+        return Rows.of(A[index], y[index], up, down)
+
+    def residuals(self, x: np.ndarray) -> np.ndarray:
+        """y - A x"""
+        _residuals(self.matrix, self.y, frozen(x), r := np.empty(len(self.y)))
+        return r
 
     def spread(self) -> Rows:
         """The same rows with a slope for each."""
@@ -62,6 +70,13 @@ class Rows(NamedTuple):
         count = 2 * -(-n * (k + 2) // (2 * PIECE))
         step = TILE * -(-n // (count * TILE))
         return [self.take(slice(i, i + step)) for i in range(0, n, step)]
+
+
+@lean_kernel
+def _residuals(A: Any, y: np.ndarray, x: np.ndarray, r: np.ndarray) -> None:
+    dots(A, 0, len(y), x, r)
+    for i in range(len(y)):
+        r[i] = y[i] - r[i]
 
 
 def as_csr(A: Matrix) -> Csr:

@@ -12,6 +12,7 @@ from lad_lp.core.rows import Rows
 from lad_lp.core.solution import Budget, Claim, Start, Status
 from lad_lp.core.tolerances import ROUNDING
 from lad_lp.methods.dense import newton
+from lad_lp.methods.dense.confirm import confirm
 from lad_lp.methods.dense.frame import frame_of
 from lad_lp.methods.dense.inverse import Inverse, pins
 from lad_lp.methods.dense.sprint import sprint
@@ -59,14 +60,22 @@ class Block:
             if many and not near:
                 x = x + newton.approach(self.frame, loss, pull, 2 * n // 5, count, start is None)
             share = (1.5 * count + 2 * k) / n if many else 1.0
-            basis, dual = sprint(algebra, loss, pull, share, self.soft < n, budget)
+            basis, dual, ended = sprint(algebra, loss, pull, share, self.soft < n, budget)
+        if ended and self.frame.fair:
+            found, rows = (np.zeros((2, k)), np.empty(n)), self.rows
+            factors = self.frame.transform.T, algebra.engine.edges
+            if confirm(*rows, self.linear, *factors, basis, *found):
+                x, dual = found
+                return self._among_given(
+                    Claim(Status.OPTIMAL, x[0], dual, None, basis, budget.iterations)
+                )
         claim = self.exchange(algebra, budget, x, basis, dual, age=budget.iterations - before)
         if claim.status == Status.UNBOUNDED and many:  # Newton's x ran off and lost its digits.
             return self.exchange(Inverse(self.frame), budget, *self.starting(None))
         return claim
 
     def loss_at(self, x: np.ndarray) -> newton.Smoothed:
-        return newton.smoothed(self.rows.y - self.rows.A.dot(x), self.rows.up, self.rows.down)
+        return newton.smoothed(self.rows.residuals(x), self.rows.up, self.rows.down)
 
     def approach(self, x: np.ndarray, first: int, final: int, *, cold: bool) -> np.ndarray:
         """Newton's change in x."""
@@ -102,6 +111,9 @@ class Block:
         claim = exchange.run()
         if claim.status == Status.OPTIMAL and self.frame.null is not None:
             claim = self._along_null_space(claim, self.frame.null, exchange)
+        return self._among_given(claim)
+
+    def _among_given(self, claim: Claim) -> Claim:
         if self.kinked is None:
             return claim
         kinked, n = self.kinked, len(self.given.y)

@@ -52,9 +52,14 @@ class Inverse:
                     weights[:] = np.linalg.norm(inverse, axis=1) / norms if steepest else 1.0
                     return
             basis[:] = pins(k)
+        self.start_afresh()
+
+    def start_afresh(self) -> None:
+        """Factorise the basis of pins."""
+        _, edges, weights, _, _ = self.engine
         edges.fill(0.0)
         weights.fill(1.0)
-        edges.flat[:: k + 1] = 1.0
+        edges.ravel()[:: len(edges) + 1] = 1.0
 
     def resume(self, basis: np.ndarray) -> None:
         """The updated inverse serves."""

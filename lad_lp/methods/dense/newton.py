@@ -14,6 +14,7 @@ import numpy as np
 from lad_lp.core.compiled import kernel, part, unsigned
 from lad_lp.methods.dense.columns import combine, dot, gram_of
 from lad_lp.methods.dense.frame import Frame, orthonormalise
+from lad_lp.methods.exchange.refresh import set_bounds
 
 _SPRING = 300.0  # A constraint's stiffness, over that of all the observations.
 
@@ -29,10 +30,9 @@ class Smoothed(NamedTuple):
 
 
 def smoothed(r: np.ndarray, up: np.ndarray, down: np.ndarray) -> Smoothed:
-    work = np.empty((4, len(r)))
-    loss = Smoothed(r, work[0], work[1], work[2], work[3])
-    np.negative(down, out=loss.lower)
-    loss.upper[:] = up
+    n = len(r)
+    loss = Smoothed(r, np.empty(n), np.empty(n), np.empty(n), np.empty(n))
+    set_bounds(up, down, loss.lower, loss.upper, np.empty(n, np.uint8))
     return loss
 
 
@@ -58,22 +58,16 @@ def approach(
         if move < 1:
             count = max(count // 3, final)
     change = frame.transform.dot(z)
-    return change if math.isfinite(change.sum()) else np.zeros(len(change))
+    return change if math.isfinite(change.dot(change)) else np.zeros(len(change))
 
 
 def extrapolate(
-    frame: Frame, loss: Smoothed, pull: np.ndarray, widths: np.ndarray, typical: np.ndarray
+    frame: Frame, loss: Smoothed, pull: np.ndarray, marks: np.ndarray, width: float
 ) -> np.ndarray:
-    """The change in x, if the `typical` rows lay as thickly outside their widths as inside."""
+    """The change in x, if the marked rows lay as thickly outside width * marks as inside."""
     z, pull = np.zeros(len(frame.Q)), pull.dot(frame.transform)
-    _round_off(loss, widths, 1.0, 0)
-    hard = np.isinf(loss.upper - loss.lower)
-    if hard.any():
-        curvature = loss.stiffness[~hard] @ frame.norms[~hard] ** 2 / len(z)
-        loss.stiffness[hard] = _SPRING * curvature / frame.norms[hard] ** 2
-    loss.lower[typical & ~hard], loss.upper[typical & ~hard] = -np.inf, np.inf
-    for _ in range(1 if typical.all() and not hard.any() else 8):
-        if not _step(frame.Q, loss, pull, z) > 0.02 * math.sqrt(z @ z / len(z)):
+    for _ in range(1 if _straighten(loss, frame.norms, marks, width, len(z)) else 8):
+        if not _step(frame.Q, loss, pull, z) > 0.02 * math.sqrt(z.dot(z) / len(z)):
             break
     return frame.transform.dot(z)
 
@@ -81,24 +75,76 @@ def extrapolate(
 def width_of(r: np.ndarray, norms: np.ndarray, share: float) -> float:
     """The |r_i| / norms_i below which about this share of the rows lie."""
     stride = max(int(len(r) * share) // 40, 1) | 1
-    sizes = np.abs(r[::stride] / norms[::stride])
-    place = min(int(share * len(sizes)), len(sizes) - 1)
-    sizes.partition(place)
-    return sizes.item(place)
+    return ranked(r, norms, stride, int(share * len(r)) // stride)
 
 
+@kernel
+def ranked(r: np.ndarray, norms: np.ndarray, stride: int, place: int) -> float:
+    """About the |r_i| / norms_i of this rank among every stride-th row, or else the last finite."""
+    sizes = np.empty((len(r) - 1) // stride + 1)
+    keys, finite, high = sizes.view(np.int64), 0, 0  # Sizes are in the order of their bits.
+    for i in range(len(sizes)):
+        size = abs(r[unsigned(i * stride)] / norms[min(i * stride, len(norms) - 1)])
+        sizes[i] = size if size < np.inf else np.inf
+        finite += size < np.inf
+        high = max(high, keys[i] if size < np.inf else 0)
+    low, place = -1, min(place, finite - 1)
+    while high - low > 1:
+        middle, count = low + (high - low) // 2, 0
+        for i in range(len(keys)):
+            count += keys[i] <= middle
+        low, high = (low, middle) if count > place else (middle, high)
+        if place < count <= place + 1 + place // 32:
+            break
+    width = 0.0 if finite else np.inf
+    for i in range(len(keys)):
+        width = max(width, sizes[i] if keys[i] <= high else 0.0)
+    return width
+
+
+@kernel
 def _least_squares(
     Q: np.ndarray, r: np.ndarray, norms: np.ndarray, width: float, z: np.ndarray
 ) -> None:
     """With residuals clipped, so that a blunder cannot carry x away."""
-    limit = width * norms
-    z += Q.dot(np.minimum(np.maximum(r, -limit), limit))
-    v = z.dot(Q)
-    scale = z.dot(z) / (v.dot(v) or 1.0)  # 1, unless the frame has rescaled the rows.
-    if not 0.99 < scale < 1.01:
-        z *= scale
-        v *= scale
-    r -= v
+    v = np.empty(len(r))
+    for i in range(len(r)):
+        v[i] = min(max(r[i], -width * norms[i]), width * norms[i])
+    for j in range(len(z)):
+        z[j] = dot(v, Q[j])
+    combine(Q, z, 0, v)
+    squares = dot(v, v)
+    scale = dot(z, z) / squares if squares > 0 else 0.0  # 1, unless the frame has rescaled rows.
+    for j in range(len(z)):
+        z[j] *= scale
+    for i in range(len(r)):
+        r[i] -= scale * v[i]
+
+
+@kernel
+def _straighten(loss: Smoothed, norms: np.ndarray, marks: np.ndarray, width: float, k: int) -> bool:
+    """Round off each kink, and a marked one's without end. True if the loss is then quadratic."""
+    _, centre, stiffness, lower, upper = loss
+    curvature, bent = 0.0, 0
+    for i in range(len(marks)):
+        half = 0.5 * (upper[i] - lower[i])
+        soft, marked = half < np.inf, marks[i] > 0
+        centre[i] = lower[i] + half if soft else 0.0
+        stiffness[i] = half / (width * (marks[i] if marked else 1.0))
+        curvature += stiffness[i] * norms[i] * norms[i] if soft else 0.0
+        lower[i], upper[i] = (-np.inf, np.inf) if soft & marked else (lower[i], upper[i])
+        bent += not (soft & marked)
+    for i in range(len(marks) if bent else 0):
+        if stiffness[i] == np.inf:
+            _make_spring(loss, i, _SPRING * curvature / (k * norms[i] * norms[i]))
+    return bent == 0
+
+
+@part
+def _make_spring(loss: Smoothed, i: int, stiffness: float) -> None:
+    lower, upper = loss.lower[i], loss.upper[i]
+    loss.centre[i] = lower if lower > -np.inf else (upper if upper < np.inf else 0.0)
+    loss.stiffness[i] = stiffness
 
 
 @kernel
@@ -115,8 +161,7 @@ def _round_off(loss: Smoothed, norms: np.ndarray, width: float, k: int) -> None:
         hard += not soft
     for i in range(len(r) if hard else 0):
         if not upper[i] - lower[i] < np.inf:
-            centre[i] = lower[i] if lower[i] > -np.inf else (upper[i] if upper[i] < np.inf else 0.0)
-            stiffness[i] = _SPRING * curvature / (max(k, 1) * width * norms[i] * norms[i])
+            _make_spring(loss, i, _SPRING * curvature / (k * width * norms[i] * norms[i]))
 
 
 def _step(Q: np.ndarray, loss: Smoothed, pull: np.ndarray, z: np.ndarray) -> float:

@@ -10,10 +10,10 @@ import math
 
 import numpy as np
 
-from lad_lp.core.compiled import kernel, unsigned
+from lad_lp.core.compiled import kernel, lean_kernel, unsigned
 from lad_lp.core.solution import Budget
 from lad_lp.methods.dense.columns import dot
-from lad_lp.methods.dense.inverse import Inverse, pins
+from lad_lp.methods.dense.inverse import Edges, Inverse, pins
 from lad_lp.methods.dense.newton import Smoothed, width_of
 from lad_lp.methods.exchange import loop
 from lad_lp.methods.exchange.driver import BURST, PIVOT, steepen
@@ -21,23 +21,37 @@ from lad_lp.methods.exchange.driver import BURST, PIVOT, steepen
 
 def sprint(
     algebra: Inverse, loss: Smoothed, pull: np.ndarray, share: float, hard: bool, budget: Budget
-) -> tuple[np.ndarray, np.ndarray]:
-    """The basis and lambda reached on this share of the rows. The algebra follows the basis."""
+) -> tuple[np.ndarray, np.ndarray, bool]:
+    """The basis and lambda reached on this share of the rows, and whether that is a full basis that
+    is optimal among them. The algebra follows the basis.
+    """
     Q, norms, k = algebra.engine.Q, algebra.norms, len(pull)
     width = width_of(loss.r, norms, share) if share < 0.6 else math.inf
     if hard:
         steepen(loss.lower, loss.upper, norms, math.sqrt(pull.dot(pull)), 4.0)
     basis, slot_dual, dual = pins(k), -pull, np.empty(len(norms))
     index, near, values, force = _nearest(Q, loss, norms, width, slot_dual, dual)
-    vertex = loop.Vertex(basis, slot_dual, np.zeros(k), *(values[i] for i in range(5)))
-    algebra.factorise(basis)
+    rows = values[0], values[1], values[2], values[3], values[4]
+    vertex = loop.Vertex(basis, slot_dual, np.zeros(k), *rows)
+    algebra.start_afresh()
     most = min(BURST // ((k + 20) * (len(index) + 3 * k)), algebra.lifetime, budget.iterations_left)
-    engine = algebra.engine._replace(Q=near)
+    engine = Edges(near, *algebra.engine[1:])
     most = 0 if budget.spent else most
-    budget.iterations += loop.exchange(engine, vertex, loop.LARGEST, most, -1, force, PIVOT)[1]
-    dual[index] = vertex.dual
-    basis[basis >= 0] = index[basis[basis >= 0]]
-    return basis, dual
+    outcome, made, _ = loop.exchange(engine, vertex, loop.LARGEST, most, -1, force, PIVOT)
+    budget.iterations += made
+    return basis, dual, _among_all(index, vertex.dual, basis, dual) and outcome == loop.OPTIMAL
+
+
+@lean_kernel
+def _among_all(index: np.ndarray, near: np.ndarray, basis: np.ndarray, dual: np.ndarray) -> bool:
+    """Put the near rows' lambda, and the basis, in terms of all rows. True if no pin is left."""
+    for i in range(len(index)):
+        dual[index[i]] = near[i]
+    full = True
+    for p in range(len(basis)):
+        full &= basis[p] >= 0
+        basis[p] = index[basis[p]] if basis[p] >= 0 else basis[p]
+    return full
 
 
 @kernel

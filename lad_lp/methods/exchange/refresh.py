@@ -40,7 +40,7 @@ def refine(value: np.ndarray, correction: Callable[[], np.ndarray]) -> bool:
     before = np.inf
     for step in range(30):
         change = correction()
-        size = _correct(value, change)
+        size = correct(value, change)
         if size == 0:
             return True
         if not size < (np.inf if step < 2 else 0.1 * before):
@@ -73,7 +73,7 @@ def is_noise(
 
 
 @strict_kernel
-def _correct(value: np.ndarray, change: np.ndarray) -> float:
+def correct(value: np.ndarray, change: np.ndarray) -> float:
     """Add the change. Returns its size among the entries that have not settled."""
     size = 0.0
     for j in range(len(change)):

@@ -15,10 +15,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from lad_lp.core.compiled import lean_kernel
 from lad_lp.core.inputs import frozen
 from lad_lp.core.solution import Budget, Claim, Start, Status
 from lad_lp.methods.dense import newton
 from lad_lp.methods.dense.block import Block, scattered
+from lad_lp.methods.dense.columns import dot
 from lad_lp.methods.screening import passes
 from lad_lp.methods.screening.model import Model
 from lad_lp.methods.screening.passes import Band, Cut, Picked, joined, without
@@ -135,18 +137,25 @@ def _newton(band: Band, block: Block) -> np.ndarray | None:
     marks = band.kept.marks if block.kinked is None else band.kept.marks[block.kinked]
     if len(marks) == 0 or len(block.frame.Q) == 0:
         return None
-    x, widths = band.cut.centre, band.cut.width * np.where(marks > 0, marks, 1.0)
+    x, width = band.cut[:2]
     with np.errstate(all="ignore"):
-        loss = block.loss_at(x)
-        return x + newton.extrapolate(block.frame, loss, block.linear[0], widths, marks > 0)
+        return x + newton.extrapolate(block.frame, block.loss_at(x), block.linear[0], marks, width)
 
 
 def _reach(band: Band, x: np.ndarray) -> float:
     """The largest change in a kept row's fit, as a part of the band's width there."""
     _, rows, marks = band.kept
-    with np.errstate(all="ignore"):
-        change = np.abs(rows.A.dot(x - band.cut.centre)) / np.where(marks > 0, marks, np.inf)
-        return float(change.max(initial=0.0) / band.cut.width)
+    return _largest_change(rows.A, x - band.cut.centre, marks) / band.cut.width
+
+
+@lean_kernel
+def _largest_change(A: np.ndarray, move: np.ndarray, marks: np.ndarray) -> float:
+    largest = 0.0
+    for i in range(len(marks)):
+        change = abs(dot(move, A[i]))
+        if marks[i] > 0 and not change <= largest * marks[i]:
+            largest = change / marks[i] if change < np.inf else np.inf
+    return largest
 
 
 def _extended(band: Band, more: Picked) -> Band:

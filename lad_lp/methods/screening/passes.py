@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lad_lp.core.compiled import kernel, strict_kernel, unsigned
+from lad_lp.core.compiled import kernel, part, strict_kernel, unsigned
 from lad_lp.core.inputs import frozen
 from lad_lp.core.products import TILE, add_rows, add_rows_exactly, dots, load_slopes, magnitude
 from lad_lp.core.rows import Rows
@@ -57,7 +57,9 @@ class Piece:
         return self._shaken[1]
 
     def picked(self, index: np.ndarray, marks: np.ndarray | float) -> Picked:
-        marks = marks if isinstance(marks, np.ndarray) else np.full(len(index), marks)
+        if not isinstance(marks, np.ndarray):
+            mark, marks = marks, np.empty(len(index))
+            marks.fill(mark)
         return Picked(index + self.first, self.rows.take(index).densified(), marks)
 
 
@@ -77,7 +79,7 @@ class Picked(NamedTuple):
     def weighted(self, shake: float) -> Rows:
         """The rows of a sample, each as heavy as all those for which it stands."""
         rows, marks = self.shaken(shake), self.marks
-        if len(marks) and marks.min() == marks.max():
+        if len(marks) and not np.count_nonzero(marks != marks[0]):
             marks = marks[:1]
         return Rows(rows.A, rows.y, frozen(rows.up * marks), frozen(rows.down * marks))
 
@@ -98,22 +100,36 @@ def shaken(rows: Rows, places: np.ndarray, shake: float) -> Rows:
     return rows._replace(y=frozen(rows.y + size * (_noise(places, 1) - 0.5)))
 
 
+@part
+def _random(place: int, stream: int) -> float:
+    """A number between 0 and 1 for this place, which is the same wherever it is computed."""
+    z = unsigned(4 * place + stream) * unsigned(0x9E3779B97F4A7C15)
+    for _ in range(2):
+        z = (z ^ (z >> unsigned(32))) * unsigned(0xD6E8FEB86659FD93)
+    return float(np.int64(z >> unsigned(12))) * 2.0**-52
+
+
 @kernel
 def _noise(places: np.ndarray, stream: int) -> np.ndarray:
-    """A number between 0 and 1 for each place, which is the same wherever it is computed."""
     out = np.empty(len(places))
     for i in range(len(places)):
-        z = unsigned(4 * places[i] + stream) * unsigned(0x9E3779B97F4A7C15)
-        for _ in range(2):
-            z = (z ^ (z >> unsigned(32))) * unsigned(0xD6E8FEB86659FD93)
-        out[i] = np.int64(z >> unsigned(12)) * 2.0**-52
+        out[i] = _random(places[i], stream)
     return out
+
+
+@kernel
+def _one_from_each_stratum(n: int, count: int, first: int) -> np.ndarray:
+    index = np.empty(count, np.int64)
+    for i in range(count):
+        start, end = i * n // count, (i + 1) * n // count
+        index[i] = start + int((end - start) * _random(first + i, 2))
+    return index
 
 
 def joined(parts: Sequence[Picked]) -> Picked:
     """All these rows together."""
-    if len(parts) == 1:  # It may have been sent from a worker, and so be writeable.
-        return parts[0]._replace(rows=Rows.of(*parts[0].rows))
+    if len(parts) == 1:
+        return parts[0]
     index, blocks, marks = zip(*parts, strict=True)
     A, y = (np.concatenate([block[i] for block in blocks]) for i in (0, 1))
     first = blocks[0]
@@ -135,13 +151,13 @@ def leverage(rows: Rows, gauge: np.ndarray | None) -> np.ndarray:
 
 @kernel
 def _leverage(A: Any, n: int, gauge: np.ndarray) -> np.ndarray:
-    norms, part = np.empty(n), np.empty(TILE)
+    norms, fit = np.empty(n), np.empty(TILE)
     for start in range(0, n, TILE):
         count, squares = min(TILE, n - start), norms[start:]
         for j in range(len(gauge)):
-            dots(A, start, count, gauge[j], part)
+            dots(A, start, count, gauge[j], fit)
             for i in range(count):
-                squares[i] = part[i] * part[i] + (squares[i] if j else 0.0)
+                squares[i] = fit[i] * fit[i] + (squares[i] if j else 0.0)
         for i in range(count):
             squares[i] = math.sqrt(squares[i]) if squares[i] < 1e200 else 1e100
     return norms
@@ -160,9 +176,8 @@ def draw(piece: Piece, rate: float, gauge: np.ndarray | None, span: float) -> tu
     hard = np.count_nonzero(spans == np.inf) * n // len(spans)
     few = hard <= rate * n + 4 * rows.A.shape[1]
     if gauge is None and not (few and hard):
-        strata = np.arange(count := max(round(rate * n), 1))
-        index = ((strata + _noise(strata + piece.first, 2)) * (n / count)).astype(np.int64)
-        return piece.picked(np.minimum(index, n - 1), n / count), few
+        count = max(round(rate * n), 1)
+        return piece.picked(_one_from_each_stratum(n, count, piece.first), n / count), few
     chance = np.where(spans < np.inf, 1.0 if gauge is None else spans / span, np.inf if few else 1)
     chance = np.broadcast_to((0.25 + 0.75 * piece.leverage(gauge)) * (rate * chance), n)
     index = np.flatnonzero(_noise(np.arange(piece.first, piece.first + n), 3) < chance)
@@ -189,7 +204,7 @@ def total(sums: Sequence[np.ndarray], cut: Cut) -> np.ndarray:
     """The sums of `screen` over all pieces."""
     whole = sums[0] if len(sums) == 1 else np.stack(sums, axis=-1).sum(axis=-1)
     if cut.exactly:
-        parts = frozen(np.concatenate([part[:2] for part in sums]))
+        parts = frozen(np.concatenate([each[:2] for each in sums]))
         whole[:2] = _added(parts, np.ones(len(parts)), np.zeros_like(whole))[:2]
     return whole
 

@@ -11,6 +11,7 @@ import numpy as np
 from lad_lp.core.inputs import frozen
 from lad_lp.core.solution import Budget, Claim, Start, Status
 from lad_lp.methods.dense.block import Block
+from lad_lp.methods.dense.newton import ranked
 from lad_lp.methods.screening import passes
 from lad_lp.methods.screening.passes import Cut, Picked, joined
 
@@ -57,13 +58,13 @@ class Pilot:
         self.gauge: np.ndarray | None = None
         self.plain: np.ndarray | None = None  # The gauge that the design alone gives.
         self.conflict: Claim | None = None
-        self.shake = 0.0
+        self.shake, self.width = 0.0, math.inf
         self._draw(1.0)
-        probe = np.flatnonzero(self.sample.marks > 1)
-        self.probe = self.sample
-        if not 0 < len(probe) == len(self.sample.marks) < 4000:
+        self.probe, drawn = self.sample, self.sample.marks > 1
+        if not 0 < np.count_nonzero(drawn) == len(drawn) < 4000:
+            probe = np.flatnonzero(drawn)
             self.probe = self.sample.take(probe[:: len(probe) // 4000 + 1])
-        self.probe_leverage = passes.leverage(self.probe.rows, None)
+        self.probe_leverage = np.ones(1)
         if self._uneven():
             self._draw_by_leverage()
         self._fit(start)
@@ -172,7 +173,7 @@ class Pilot:
 
     def _use(self, gauge: np.ndarray) -> None:
         self.gauge = frozen(np.ascontiguousarray(gauge))
-        self.probe_leverage = passes.leverage(self.probe.rows, self.gauge)
+        self.probe_leverage = np.array(passes.leverage(self.probe.rows, self.gauge))
 
     def count_after(self, distance: float, kept: int) -> int:
         """The rows needed after a Newton step over this many, whose Hessian came from `kept`."""
@@ -183,7 +184,8 @@ class Pilot:
     def cut(self, x: np.ndarray) -> Cut:
         """The cut around x that keeps about `count` rows. If more are tied there, it shakes."""
         width, aliased = self._width(x), bool(self.block.frame.aliased)
-        if not self.shake and self.smooth and self._is_rounding(width, x):
+        sudden, self.width = not width > 1e-3 * self.width, width
+        if sudden and not self.shake and self.smooth and self._is_rounding(width, x):
             self.shake = self._shake_at(x)
             width = self._width(x)
         return Cut(frozen(x), width, self.gauge, self.shake, self.smooth, aliased)
@@ -197,20 +199,13 @@ class Pilot:
         return width <= 1e-300 or within > 7
 
     def _width(self, x: np.ndarray) -> float:
-        share, probe = (
-            max(self.count, self.least) / self.source.shape[0],
-            self.probe.shaken(self.shake),
-        )
-        with np.errstate(all="ignore"):
-            sizes = np.abs(probe.y - probe.A.dot(x)) / self.probe_leverage
-        if share > 0.5 or len(sizes) == 0:
+        m = len(self.probe.places)
+        rank = m * max(self.count, self.least) / self.source.shape[0]
+        if not 2 * rank < m:
             return math.inf
-        place = min(max(int(share * len(sizes)), 30 + len(x) * bool(self.shake)), len(sizes) - 1)
-        sizes.partition(place)
-        width = sizes.item(place) * min(share * len(sizes) / max(place, 1), 1.0)
-        if not width < math.inf:  # All the rows that can move are few.
-            width = 2 * sizes[sizes < math.inf].max(initial=-math.inf)
-        return max(width, 1e-300) if width >= 0 else math.inf
+        place = min(max(int(rank), 30 + len(x) * bool(self.shake)), m - 1)
+        width = ranked(self.probe.shaken(self.shake).residuals(x), self.probe_leverage, 1, place)
+        return max(width * min(rank / max(place, 1), 1.0), 1e-300)
 
 
 def _mean_span(spans: np.ndarray, most: float) -> float:

@@ -50,7 +50,9 @@ class Blocks:
         self.room: float = max(_GATHERED // (k + 4), ends[-1] // 10)
 
     def each(self, function: Callable[..., Any], *arguments: Any) -> tuple[list[Any], list[Any]]:
-        return self.run([partial(_with, function, arguments)] * len(self.spans))
+        found, rest = self.run([partial(_with, function, arguments)] * len(self.spans))
+        # What a worker sends may arrive writeable, and kernels would be compiled again for that.
+        return [picked._replace(rows=Rows.of(*picked.rows)) for picked in found], rest
 
     def run(self, jobs: Sequence[Job]) -> tuple[list[Any], list[Any]]:
         """One pass, with a job for each span. Returns their first results, and their second."""
