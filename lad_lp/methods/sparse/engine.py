@@ -153,7 +153,7 @@ class Factored:
             involved = np.flatnonzero(sizes >= share * sizes.max())
             if basis[slot] < 0 and len(involved) and basis[slot] != -1 - involved[-1]:
                 basis[slot], self.fresh = -1 - involved[-1], False
-                if not _put(self.engine.lu, self.engine.A, slot, int(basis[slot])):
+                if not _put(self.engine.lu, self.engine.A, int(slot), int(basis[slot])):
                     self.factorise(basis)
 
     def factorise(self, basis: np.ndarray) -> None:

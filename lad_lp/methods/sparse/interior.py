@@ -27,6 +27,7 @@ STALLED = 1e-3  # A path that ends with more error than this has lost its way.
 PATIENCE = 15  # The steps without progress after which a path is given up.
 NARROW, WIDE = 3.0, 1e3  # A wide start stalls less often, but it costs steps and accuracy.
 RIDGE = 2e-15  # It keeps x out of directions that are all but null, and costs accuracy too.
+ROUGH = 0.2  # From this error on, most rows are on the side where they will stay.
 TALL = 16  # Rows for each unknown from which it pays to set rows aside.
 LOOSE = 0.1  # A lambda this share of its range from its bounds may belong to a tied row.
 KEPT = 0.25  # The share of the rows that are then kept.
@@ -103,13 +104,13 @@ def _follow(path: Path, budget: Budget, patience: int = PATIENCE) -> Answer:
     """Step along the path, and return the point of least error."""
     n, k = path.rows.A.shape
     best, stalled = Answer(path.x, path.point.dual.copy(), path.error), 0
-    few = KEPT * n if n > max(TALL * k, 2000) else 0
+    few = n if n > max(TALL * k, 2000) else 0
     for _ in range(MOST_STEPS):
         clear = path.undecided == 0 or stalled >= 3
         hopeless = stalled >= patience or not path.error < 1e12 * best.error
         if best.error < (NEAR if clear else EXACT) or hopeless or budget.spent:
             break
-        if path.undecided < few and path.error < 0.1:
+        if path.undecided < few and path.error < ROUGH:
             # If a row that was set aside changes sign, try again once far more is clear.
             few, answer = path.undecided // 8, _follow_nearest(path, budget)
             if answer.error < (best.error if budget.spent else NEAR):

@@ -24,6 +24,8 @@ def balance(A: Matrix, widths: np.ndarray) -> np.ndarray:
     size, kinked = magnitudes(A), widths > 0
     if widths.max() < np.inf:
         by_row = _inverse(size @ column_scales(size, widths / (widths.max() or 1.0)))
+        if widths.min() == widths.max() > 0:  # No weights have to be balanced away.
+            return column_scales(size, by_row)
     else:
         by_row = geometric_row_scales(size)
     by_row = _inverse(size @ column_scales(size, by_row * kinked))
