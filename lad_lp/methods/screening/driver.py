@@ -23,7 +23,8 @@ from lad_lp.methods.dense.block import Block, scattered
 from lad_lp.methods.dense.columns import dot
 from lad_lp.methods.screening import passes
 from lad_lp.methods.screening.model import Model
-from lad_lp.methods.screening.passes import Band, Cut, Picked, joined, without
+from lad_lp.methods.screening.passes import without
+from lad_lp.methods.screening.pieces import Band, Cut, Picked, joined
 from lad_lp.methods.screening.pilot import Pilot, Source
 
 _Found = tuple[Band, Block, np.ndarray]  # A band, its rows made ready, and a guess at the optimum.

@@ -13,7 +13,7 @@ from lad_lp.core.rows import Rows
 from lad_lp.core.solution import Budget, Claim, Start, Status
 from lad_lp.methods.dense.block import scattered
 from lad_lp.methods.screening.driver import screened
-from lad_lp.methods.screening.passes import Piece
+from lad_lp.methods.screening.pieces import Piece
 from lad_lp.methods.screening.pilot import sample_size
 
 

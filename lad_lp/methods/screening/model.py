@@ -11,7 +11,8 @@ import numpy as np
 from lad_lp.core.rows import Rows, stack
 from lad_lp.core.solution import Budget, Start, Status
 from lad_lp.methods.dense.block import Block
-from lad_lp.methods.screening.passes import Band, Picked, without
+from lad_lp.methods.screening.passes import without
+from lad_lp.methods.screening.pieces import Band, Picked
 
 _TRIALS = 10
 

@@ -2,165 +2,17 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from lad_lp.core.compiled import kernel, part, strict_kernel, unsigned
+from lad_lp.core.compiled import kernel, strict_kernel, unsigned
 from lad_lp.core.inputs import frozen
 from lad_lp.core.products import TILE, add_rows, add_rows_exactly, dots, load_slopes, magnitude
 from lad_lp.core.rows import Rows
 from lad_lp.core.tolerances import ROUNDING
-
-_ONE = frozen(np.ones(1))
-
-
-class Cut(NamedTuple):
-    """Which rows are near the fit: those with |y + shake * noise - a.centre| <= width * leverage.
-
-    So are constraints that the centre breaks, or all of them if `constraints` is set. The others
-    are summed `exactly` if a column is aliased, since it gets the rounding errors of all the rest.
-    """
-
-    centre: np.ndarray
-    width: float
-    gauge: np.ndarray | None = None
-    shake: float = 0.0
-    constraints: bool = False
-    exactly: bool = False
-
-
-class Piece:
-    """Rows that one core works through at a time.
-
-    A `whole` piece is a small block of its own kind, such as constraints, and is always kept.
-    """
-
-    def __init__(self, rows: Rows, first: int, *, whole: bool = False) -> None:
-        self.rows, self.first, self.whole = rows, first, whole
-        self.dual: np.ndarray | None = None  # Where `screen` leaves the merged rows' lambda.
-        self._leverage: tuple[np.ndarray | None, np.ndarray] = (None, _ONE)
-        self._shaken = (0.0, rows)
-
-    def leverage(self, gauge: np.ndarray | None) -> np.ndarray:
-        """How far each row's fit can be expected to move, relative to a typical row's."""
-        if gauge is not self._leverage[0]:
-            self._leverage = (gauge, leverage(self.rows, gauge))
-        return self._leverage[1]
-
-    def shaken(self, shake: float) -> Rows:
-        if shake != self._shaken[0]:
-            index = np.arange(self.first, self.first + len(self.rows.y))
-            self._shaken = (shake, shaken(self.rows, index, shake))
-        return self._shaken[1]
-
-    def picked(self, index: np.ndarray, marks: np.ndarray | float) -> Picked:
-        if not isinstance(marks, np.ndarray):
-            mark, marks = marks, np.empty(len(index))
-            marks.fill(mark)
-        return Picked(index + self.first, self.rows.take(index).densified(), marks)
-
-
-class Picked(NamedTuple):
-    """Rows that a pass picked, their places among all rows, and a number for each."""
-
-    places: np.ndarray
-    rows: Rows
-    marks: np.ndarray
-
-    def take(self, index: np.ndarray) -> Picked:
-        return Picked(self.places[index], self.rows.take(index), self.marks[index])
-
-    def shaken(self, shake: float) -> Rows:
-        return shaken(self.rows, self.places, shake)
-
-    def weighted(self, shake: float) -> Rows:
-        """The rows of a sample, each as heavy as all those for which it stands."""
-        rows, marks = self.shaken(shake), self.marks
-        if len(marks) and not np.count_nonzero(marks != marks[0]):
-            marks = marks[:1]
-        return Rows(rows.A, rows.y, frozen(rows.up * marks), frozen(rows.down * marks))
-
-
-class Band(NamedTuple):
-    """The kept rows, and the others' part of A'lambda, which has their signs at the cut."""
-
-    kept: Picked
-    linear: np.ndarray
-    cut: Cut
-
-
-def shaken(rows: Rows, places: np.ndarray, shake: float) -> Rows:
-    """The rows with each y, but a constraint's, moved by up to `shake`. That breaks all ties."""
-    if shake == 0:
-        return rows
-    size = np.where(rows.up + rows.down < np.inf, 2 * shake, 0.0)
-    return rows._replace(y=frozen(rows.y + size * (_noise(places, 1) - 0.5)))
-
-
-@part
-def _random(place: int, stream: int) -> float:
-    """A number between 0 and 1 for this place, which is the same wherever it is computed."""
-    z = unsigned(4 * place + stream) * unsigned(0x9E3779B97F4A7C15)
-    for _ in range(2):
-        z = (z ^ (z >> unsigned(32))) * unsigned(0xD6E8FEB86659FD93)
-    return float(np.int64(z >> unsigned(12))) * 2.0**-52
-
-
-@kernel
-def _noise(places: np.ndarray, stream: int) -> np.ndarray:
-    out = np.empty(len(places))
-    for i in range(len(places)):
-        out[i] = _random(places[i], stream)
-    return out
-
-
-@kernel
-def _one_from_each_stratum(n: int, count: int, first: int) -> np.ndarray:
-    index = np.empty(count, np.int64)
-    for i in range(count):
-        start, end = i * n // count, (i + 1) * n // count
-        index[i] = start + int((end - start) * _random(first + i, 2))
-    return index
-
-
-def joined(parts: Sequence[Picked]) -> Picked:
-    """All these rows together."""
-    if len(parts) == 1:
-        return parts[0]
-    index, blocks, marks = zip(*parts, strict=True)
-    A, y = (np.concatenate([block[i] for block in blocks]) for i in (0, 1))
-    first = blocks[0]
-    alike = len(first.up) == len(first.down) == 1 and all(
-        len(block.up) == len(block.down) == 1
-        and (block.up.item(), block.down.item()) == (first.up.item(), first.down.item())
-        for block in blocks
-    )
-    up, down = first[2:]
-    if not alike:
-        up, down = (np.concatenate([block.spread()[i] for block in blocks]) for i in (2, 3))
-    return Picked(np.concatenate(index), Rows.of(A, y, up, down), np.concatenate(marks))
-
-
-def leverage(rows: Rows, gauge: np.ndarray | None) -> np.ndarray:
-    """The norms of the rows of A gauge'."""
-    return _ONE if gauge is None else frozen(_leverage(rows.matrix, len(rows.y), frozen(gauge)))
-
-
-@kernel
-def _leverage(A: Any, n: int, gauge: np.ndarray) -> np.ndarray:
-    norms, fit = np.empty(n), np.empty(TILE)
-    for start in range(0, n, TILE):
-        count, squares = min(TILE, n - start), norms[start:]
-        for j in range(len(gauge)):
-            dots(A, start, count, gauge[j], fit)
-            for i in range(count):
-                squares[i] = fit[i] * fit[i] + (squares[i] if j else 0.0)
-        for i in range(count):
-            squares[i] = math.sqrt(squares[i]) if squares[i] < 1e200 else 1e100
-    return norms
+from lad_lp.methods.screening.pieces import ONE, Cut, Picked, Piece, noise, random_at
 
 
 def draw(piece: Piece, rate: float, gauge: np.ndarray | None, span: float) -> tuple[Picked, bool]:
@@ -180,8 +32,17 @@ def draw(piece: Piece, rate: float, gauge: np.ndarray | None, span: float) -> tu
         return piece.picked(_one_from_each_stratum(n, count, piece.first), n / count), few
     chance = np.where(spans < np.inf, 1.0 if gauge is None else spans / span, np.inf if few else 1)
     chance = np.broadcast_to((0.25 + 0.75 * piece.leverage(gauge)) * (rate * chance), n)
-    index = np.flatnonzero(_noise(np.arange(piece.first, piece.first + n), 3) < chance)
+    index = np.flatnonzero(noise(np.arange(piece.first, piece.first + n), 3) < chance)
     return piece.picked(index, 1 / np.minimum(chance[index], 1.0)), few
+
+
+@kernel
+def _one_from_each_stratum(n: int, count: int, first: int) -> np.ndarray:
+    index = np.empty(count, np.int64)
+    for i in range(count):
+        start, end = i * n // count, (i + 1) * n // count
+        index[i] = start + int((end - start) * random_at(first + i, 2))
+    return index
 
 
 def screen(piece: Piece, cut: Cut) -> tuple[Picked, np.ndarray]:
@@ -192,7 +53,7 @@ def screen(piece: Piece, cut: Cut) -> tuple[Picked, np.ndarray]:
     rows, n, x = piece.shaken(cut.shake), len(piece.rows.y), frozen(cut.centre)
     sums, index = np.zeros((4, len(x))), np.empty(n + 1, np.int64)
     dual = np.empty(n) if piece.dual is None else piece.dual
-    width, reach = (np.inf, _ONE) if piece.whole else (cut.width, piece.leverage(cut.gauge))
+    width, reach = (np.inf, ONE) if piece.whole else (cut.width, piece.leverage(cut.gauge))
     count = _screen(rows.matrix, *rows[1:], x, width, reach, cut.constraints, dual, index, sums)
     if cut.exactly:
         sums = _added(rows.matrix, dual, np.zeros_like(sums))

@@ -13,7 +13,7 @@ from lad_lp.core.solution import Budget, Claim, Start, Status
 from lad_lp.methods.dense.block import Block
 from lad_lp.methods.dense.newton import ranked
 from lad_lp.methods.screening import passes
-from lad_lp.methods.screening.passes import Cut, Picked, joined
+from lad_lp.methods.screening.pieces import Cut, Picked, joined, leverage
 
 _DEVIATIONS = 4.0  # Standard errors by which the worst row's fit may be off.
 _SKETCH = 12  # Random directions that tell a leverage well enough.
@@ -167,13 +167,13 @@ class Pilot:
     def gauge_by(self, moves: np.ndarray) -> None:
         """From now on, take a row's leverage from how far these moves of x change its fit."""
         assert self.plain is not None
-        size = _middle(passes.leverage(self.probe.rows, moves))
+        size = _middle(leverage(self.probe.rows, moves))
         floor = 0.01 * min(self.shake or math.inf, 1e-3 * size)
         self._use(np.vstack([moves, floor * self.plain]))
 
     def _use(self, gauge: np.ndarray) -> None:
         self.gauge = frozen(np.ascontiguousarray(gauge))
-        self.probe_leverage = np.array(passes.leverage(self.probe.rows, self.gauge))
+        self.probe_leverage = np.array(leverage(self.probe.rows, self.gauge))
 
     def count_after(self, distance: float, kept: int) -> int:
         """The rows needed after a Newton step over this many, whose Hessian came from `kept`."""

@@ -21,7 +21,7 @@ from lad_lp.core.tolerances import ROUNDING, Floors, floors
 from lad_lp.methods.dense.block import scattered
 from lad_lp.methods.screening import passes
 from lad_lp.methods.screening.driver import screened
-from lad_lp.methods.screening.passes import Band, Cut, Piece
+from lad_lp.methods.screening.pieces import Band, Cut, Piece
 from lad_lp.plugins.dask.blocks import Blocks, Job
 
 
