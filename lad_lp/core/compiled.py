@@ -64,6 +64,9 @@ def case(declared: Callable[..., Any], kind: type, *, strict: bool = False) -> C
     """Give a generic part its body for arrays, or for one class of named tuple."""
 
     def register(function: F) -> F:
+        # Cached code is linked by name, so two closures of one function must not share theirs.
+        function.__qualname__ += f"_as_{declared.__name__}"
+
         def choose(*arguments: Any) -> F | None:
             first = arguments[0]
             if isinstance(first, types.Array):
