@@ -70,7 +70,8 @@ def solve(
 
 
 def _run(solver: Solver, problem: Problem, start: Start | None, budget: Budget) -> Solution:
-    run = partial(narrowed, solver.run) if is_wide(problem) and not solver.oracle else solver.run
+    wide = not solver.oracle and is_wide(problem, keeps_sparse=not solver.lacks)
+    run = partial(narrowed, solver.run) if wide else solver.run
     for claim in run(problem, start, budget):
         solution = certify(problem, claim, solver.name, solver.tolerance)
         if solution.status != Status.UNCERTIFIED:

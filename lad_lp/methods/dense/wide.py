@@ -18,9 +18,14 @@ _SPARE = 100  # Columns beyond the number of rows, from which narrowing pays.
 _WORK = 1 << 29  # The n n k up to which it pays for a sparse matrix too.
 
 
-def is_wide(problem: Problem) -> bool:
+def is_wide(problem: Problem, *, keeps_sparse: bool) -> bool:
+    """Whether narrowing pays, for a method that keeps a sparse matrix so or for one that cannot."""
     n, k = problem.shape
-    return k > n + _SPARE and (problem.rows.dense or n * n * k <= _WORK)
+    if k <= n + _SPARE or problem.rows.dense:
+        return k > n + _SPARE
+    from lad_lp.methods.sparse import route
+
+    return n * n * k <= _WORK and not (keeps_sparse and route.suits(problem))
 
 
 def narrowed(

@@ -17,10 +17,11 @@ def test_the_first_columns_that_span_are_used_and_the_rest_are_aliased(solver):
     assert not fit.coef[list(fit.solution.aliased)].any()
 
 
-def test_a_wide_sparse_matrix_is_narrowed_too():
+@pytest.mark.parametrize("solver", ["auto", "barrodale-roberts", "lei-anderson-cox"])
+def test_a_wide_sparse_matrix_has_its_spare_columns_aliased_too(solver):
     X = sparse.random_array((30, 5_000), density=0.02, rng=0)
-    fit = ll.lad(X, np.arange(30.0))
-    assert (fit.solution.solver, len(fit.solution.aliased)) == ("auto", 4_970)
+    fit = ll.lad(X, np.arange(30.0), solver=solver)
+    assert (fit.solution.solver, len(fit.solution.aliased)) == (solver, 4_970)
     assert fit.objective == pytest.approx(0, abs=1e-9)
 
 
