@@ -13,14 +13,15 @@ from lad_lp.cli.tables.parts import Part
 from lad_lp.cli.task import Statement
 from lad_lp.core.errors import InputError
 from lad_lp.core.inputs import Matrix
-from lad_lp.regression.design import Encoder, build_design
+from lad_lp.regression.design import Design, Encoder, build_design
 from lad_lp.regression.formula import parse_formula
 
 _SAMPLE = 20_000  # Rows from all the parts together, beside those that show a category.
+_ALONE = 8  # Rows, beside the extremes, that are also encoded one at a time.
 
 
 class Survey(NamedTuple):
-    """A part's counts, a row for each of its categories, and evenly spaced rows."""
+    """A part's counts, a row for each of its categories and extremes, and evenly spaced rows."""
 
     used: int
     dropped: int
@@ -35,8 +36,15 @@ def surveyed(part: Part, stated: Statement, count: int) -> Survey:
         frame = part.read(stated.request)
         formula = parse_formula(stated.formula, list(frame), reserved=[stated.weights or ""])
         kept, missing, examples = Encoder(formula, {}).survey(frame, stated.weights)
+    examples = np.union1d(examples, kept[_extremes(frame.iloc[kept])])
     sample = frame.iloc[kept[:: len(kept) * count // _SAMPLE + 1]]
     return Survey(len(kept), len(frame) - len(kept), missing, frame.iloc[examples], sample)
+
+
+def _extremes(frame: pd.DataFrame) -> np.ndarray:
+    """The positions of the rows with a column's least or greatest number."""
+    numbers = [column for _, column in frame.select_dtypes("number").items() if column.count()]
+    return np.unique([i for c in numbers for i in (c.argmin(), c.argmax())]).astype(int)
 
 
 def missing_in(surveys: Sequence[Survey]) -> Counter[str]:
@@ -61,14 +69,23 @@ def encoder_for(surveys: Sequence[Survey], stated: Statement) -> Encoder:
     # A term that works row by row gives the same values on fewer rows in another order.
     fewer = np.r_[:known, known : (known + len(frame) + 1) // 2][::-1]
     other = build_design(stated.formula, frame.iloc[fewer], stated.weights)
-    if len(design.kept) < len(frame) or len(other.kept) < len(fewer) or design.names != other.names:
+    _require_alike(design, fewer, other)
+    # Those can share a statistic, such as x.max(), with all rows. One row alone does not.
+    for row in np.union1d(_extremes(frame), np.arange(known)[:_ALONE]):
+        _require_alike(design, row[None], design.encoder.encode(frame.iloc[[row]], stated.weights))
+    return design.encoder
+
+
+def _require_alike(design: Design, rows: np.ndarray, other: Design) -> None:
+    """`other` is the design of these rows without the rest."""
+    lost = len(design.kept) < len(design.table) or len(other.kept) < len(rows)
+    if lost or design.names != other.names:
         raise _not_by_row("a term")
-    if not np.allclose(design.y[fewer], other.y, rtol=1e-12, atol=0):
+    if not np.allclose(design.y[rows], other.y, rtol=1e-12, atol=0):
         raise _not_by_row("the response")
-    excess = abs(design.X[fewer] - other.X).sum(axis=0) - 1e-12 * abs(other.X).sum(axis=0)
+    excess = abs(design.X[rows] - other.X).sum(axis=0) - 1e-12 * abs(other.X).sum(axis=0)
     if excess.max() > 0:
         raise _not_by_row(design.names[excess.argmax()])
-    return design.encoder
 
 
 def _not_by_row(name: str) -> InputError:

@@ -50,6 +50,7 @@ def assert_same(found, expected):
         "y ~ log(x) + g",
         "y ~ C(n) * x + C(x // 4)",
         "y ~ bs(x, knots=[3, 6], lower_bound=1, upper_bound=9)",
+        "y ~ bs(x, knots=[3, 6], extrapolation='clip')",
         "y ~ C(np.round(4 * x))",
     ],
 )
@@ -80,6 +81,31 @@ def test_folders_named_key_equals_value_add_columns(capsys, table, tmp_path):
     assert "README.txt" in errors
 
 
+@pytest.mark.parametrize("codes", [("EU", "NA", "APAC"), ("01", "2A", "75")])
+def test_a_key_is_read_beside_its_other_values(capsys, table, tmp_path, codes):
+    whole = table.assign(g=np.array(codes)[table.n])
+    whole.to_parquet(tmp_path, partition_cols=["g"])
+    assert_same(
+        fit(capsys, tmp_path, "y ~ C(g)", "--tau", 0.7)[1], ll.regress("y ~ C(g)", whole, 0.7)
+    )
+
+
+def test_a_file_may_hold_only_marks_for_missing_values(capsys, folder, table):
+    table[:50].assign(x=-999.0).to_parquet(folder / "dead.parquet")
+    _, found, _ = fit(capsys, folder, "y ~ x", "--tau", 0.7, "--missing=-999")
+    assert_same(found, ll.regress("y ~ x", table, 0.7))
+
+
+def test_linked_folders_are_read_once_and_a_dead_link_is_named(capsys, folder, tmp_path_factory):
+    elsewhere = tmp_path_factory.mktemp("elsewhere")
+    (folder / "part3.parquet").rename(elsewhere / "part3.parquet")
+    for name, target in (("more", elsewhere), ("latest", elsewhere), ("loop", folder)):
+        (folder / name).symlink_to(target)
+    assert fit(capsys, folder, "y ~ x")[1]["rows"] == N - N // 100
+    (folder / "part4.parquet").symlink_to("gone")
+    assert "part4.parquet is a link to nothing" in fit(capsys, folder, "y ~ x")[2]
+
+
 def test_the_text_names_the_rows_and_a_conflict(capsys, folder):
     words = ["--subject-to", "x >= 1", "--subject-to", "x <= 0", "--subject-to", "Intercept <= 9"]
     assert main(["fit", str(folder), "y ~ x", *words]) == 1
@@ -95,12 +121,15 @@ def test_the_text_names_the_rows_and_a_conflict(capsys, folder):
         (["y ~ bs(x, df=5)"], "depends on the table's other rows"),
         (["y ~ lag(x)"], "depends on the table's other rows"),
         (["I(y - y.mean()) ~ x"], "the response depends"),
+        (["y ~ I(x - x.min())"], "I(x - x.min()) depends"),
+        (["y ~ I(n / n.max())"], "I(n / n.max()) depends"),
+        (["y ~ I(g.astype('category').cat.codes)"], "depends on the table's other rows"),
         (["y ~ z"], ".parquet: there is no column 'z'"),
         (["y ~ I(1 / (x < 8.99))"], "part3.parquet: I(1 / (x < 8.99)) is inf at row 59"),
         (["y ~ x", "--se"], "--se needs the table in memory"),
         (["y ~ x", "--scheduler", "nonsense://x"], "cannot reach a scheduler"),
     ],
-    ids=range(8),
+    ids=range(11),
 )
 def test_what_parts_cannot_give_is_refused(capsys, folder, words, message):
     status, _, errors = fit(capsys, folder, *words)

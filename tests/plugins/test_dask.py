@@ -189,3 +189,8 @@ def test_a_source_that_x_and_y_share_is_read_once_a_pass(kind):
     fit = quantile(X, y)
     assert fit.status == "optimal"
     assert len(reads) == 4 * (fit.passes + (kind == "frame"))
+
+
+def test_a_delayed_value_is_refused_with_the_cure():
+    with pytest.raises(ll.InputError, match="X is a Delayed; give it a shape"):
+        quantile(dask.delayed(np.ones((3, 1))), np.ones(3))

@@ -9,6 +9,7 @@ import dask
 import dask.array as da
 import numpy as np
 from dask.base import collections_to_expr
+from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 
 from lad_lp.core.errors import InputError
@@ -85,6 +86,9 @@ def quantile(
 
 
 def _as_arrays(given: dict[str, Any]) -> dict[str, da.Array]:
+    for name, value in given.items():
+        if isinstance(value, Delayed):
+            raise InputError(f"{name} is a Delayed; give it a shape with dask.array.from_delayed")
     frames = {name: _numeric(v, name) for name, v in given.items() if hasattr(v, "to_dask_array")}
     arrays = {
         name: v if isinstance(v, da.Array) else da.from_array(as_floats(v, name), name=False)
