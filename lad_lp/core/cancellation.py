@@ -3,7 +3,8 @@
 A sum may miss by a part of its terms' sizes. So huge terms that cancel, such as a null vector times
 1e20 added to x, would excuse anything. Yet huge terms can be right, as when a blunder has to be
 fitted. The difference is whether the data call for them: an unknown is *anchored* if it appears in
-a sum whose data, or anchored terms, stand clear of that sum's allowed error.
+a sum whose data, or anchored terms, stand clear of that sum's allowed error. And even then,
+what is missed must be small beside the data that are fitted.
 """
 
 from __future__ import annotations
@@ -13,7 +14,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lad_lp.core.inputs import Matrix
-from lad_lp.core.tolerances import Floors, blur
+from lad_lp.core.tolerances import UNDERFLOW, Floors, blur
 
 if TYPE_CHECKING:
     from lad_lp.core.problem import Problem
@@ -47,7 +48,32 @@ def hides_data(
         mismatch = np.abs(slope - dual) / (np.abs(slope) + np.abs(dual))
     excused = r * np.where(slope == dual, 0.0, np.nan_to_num(mismatch, nan=1.0))
     fitted &= problem.up > -problem.down
-    return unexplained(A[fitted], x, y[fitted], excused[fitted], tolerance)
+    if unexplained(A[fitted], x, y[fitted], excused[fitted], tolerance):
+        return True
+    # A constraint's miss has no price, so it is held against the largest y, in either of two units.
+    broken = np.abs(r * np.isinf(slope))[fitted]
+    with np.errstate(all="ignore"):
+        units = (1.0, np.maximum(_lengths(A[fitted]), UNDERFLOW))
+        data = np.abs(y[fitted])
+        return all((broken / u > blur(tolerance) * (data / u).max(initial=0)).any() for u in units)
+
+
+def hides_gap(problem: Problem, r: np.ndarray, gap: float, stake: float, tolerance: float) -> bool:
+    """Whether the gap is much of what the fitted rows have at stake.
+
+    A binding constraint may have no lambda, so it stakes the cost of moving x by its y.
+    """
+    if not gap > blur(tolerance) * stake > 0:
+        return False
+    spans, lengths, y = problem.up + problem.down, _lengths(problem.A), np.abs(problem.y)
+    binding = np.isinf(spans) & (np.abs(r) <= blur(tolerance) * y) & (lengths > 0)
+    with np.errstate(all="ignore"):
+        rate = np.nan_to_num(spans, posinf=0.0) @ lengths
+        return not gap <= blur(tolerance) * rate * (y / lengths)[binding].max(initial=0.0)
+
+
+def _lengths(A: Matrix) -> np.ndarray:
+    return np.asarray(abs(A) @ np.ones(A.shape[1]))
 
 
 def hides_violation(problem: Problem, x: np.ndarray, r: np.ndarray, tolerance: float) -> bool:

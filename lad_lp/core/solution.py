@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import time
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import TYPE_CHECKING, NamedTuple
@@ -157,3 +158,7 @@ class Budget:
     @property
     def spent(self) -> bool:
         return self.iterations_left <= 0 or self.seconds_left <= 0
+
+
+# A solver yields a claim. If the checker refuses it, the solver is resumed, and may yield another.
+Run = Callable[["Problem", Start | None, Budget], Iterator[Claim]]

@@ -25,6 +25,7 @@ class Tally(NamedTuple):
     row: int  # and its row in the block.
     sharp: int  # Rows that x fits, and whose y stands clear of the rounding error.
     blurred: int  # Rows that x misses by much of their y, though by no more than rounding error.
+    stake: float  # The sum over the rows that x fits of |y|, times their lambda or finite slope.
     sums: np.ndarray  # For rows of finite slope, then the others: A'lambda (two parts), |A'lambda|.
 
 
@@ -88,13 +89,13 @@ def _tally(
     limits: tuple[float, float, float, float],
     residuals: np.ndarray,
     sums: np.ndarray,
-) -> tuple[float, float, int, float, int, int, int]:
+) -> tuple[float, float, int, float, int, int, int, float]:
     tolerance, drift, blur, floor = limits
     fitted, soft, hard = np.empty(TILE), np.empty(TILE), np.empty(TILE)
     up, down, play = np.empty(TILE), np.empty(TILE), np.empty(len(x))
     for j in range(len(x)):
         play[j] = tolerance * abs(x[j]) + x_floor[j]
-    objective = gap = worst = 0.0
+    objective = gap = worst = stake = 0.0
     gravest = place = sharp = blurred = 0
     for start in range(0, len(y), TILE):
         count = min(TILE, len(y) - start)
@@ -128,6 +129,8 @@ def _tally(
             if y[row] != 0 and abs(r) <= slack:
                 sharp += slack <= visible
                 blurred += excused > visible
+                span = up[i] + down[i]
+                stake += abs(y[row]) * (span / 2 if span < np.inf else abs(used))
             if used != 0 and up[i] + down[i] == np.inf:
                 soft[i], hard[i], constrained = 0.0, used, True
             else:
@@ -136,7 +139,7 @@ def _tally(
         add_rows(A, start, count, soft, sums[0])
         if constrained:
             add_rows(A, start, count, hard, sums[1])
-    return objective, gap, gravest, worst, place, sharp, blurred
+    return objective, gap, gravest, worst, place, sharp, blurred, stake
 
 
 class Columns(NamedTuple):

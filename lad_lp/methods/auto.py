@@ -9,10 +9,19 @@ from lad_lp.core.problem import Problem
 from lad_lp.core.solution import Budget, Claim, Start
 from lad_lp.methods import seneta_steiger
 from lad_lp.methods.dense.block import Block
+from lad_lp.methods.dense.wide import truncated
 from lad_lp.methods.screening import memory
+
+_MOST_TRUNCATED = 1 << 26  # Entries of A, which truncation copies.
 
 
 def run(problem: Problem, start: Start | None, budget: Budget) -> Iterator[Claim]:
+    yield from _by_shape(problem, start, budget)
+    if problem.shape[1] * max(problem.shape) <= _MOST_TRUNCATED and not budget.spent:
+        yield from truncated(_by_shape, problem, budget)
+
+
+def _by_shape(problem: Problem, start: Start | None, budget: Budget) -> Iterator[Claim]:
     n, k = problem.shape
     if n * k * k <= 1 << 18 and n <= 3000:  # BLAS uses no threads on these.
         yield Block(problem.rows).solve(budget, start)

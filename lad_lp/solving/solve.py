@@ -72,15 +72,23 @@ def solve(
 def _run(solver: Solver, problem: Problem, start: Start | None, budget: Budget) -> Solution:
     wide = not solver.oracle and is_wide(problem, keeps_sparse=not solver.lacks)
     run = partial(narrowed, solver.run) if wide else solver.run
+    refused: list[Solution] = []  # The best of them.
     for claim in run(problem, start, budget):
         solution = certify(problem, claim, solver.name, solver.tolerance)
         if solution.status != Status.UNCERTIFIED:
             break
+        refused = [min([solution, *refused], key=_badness)]
+    else:
+        solution = refused[0]
     if solution.status == Status.LIMIT and start is not None and start.basis is None:
         # A method that begins at a vertex near the start may not yet have made up for the jump.
         given = Claim(Status.LIMIT, start.x.copy(), iterations=solution.iterations)
         solution = min(solution, certify(problem, given, solver.name), key=lambda s: s.objective)
     return solution
+
+
+def _badness(refused: Solution) -> float:
+    return math.inf if math.isnan(refused.objective) else refused.objective
 
 
 def require_problem(problem: object) -> None:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import difflib
 import importlib
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
@@ -13,11 +12,8 @@ import numpy as np
 
 from lad_lp.core.errors import InputError
 from lad_lp.core.problem import Problem
-from lad_lp.core.solution import Budget, Claim, Start
+from lad_lp.core.solution import Run
 from lad_lp.core.tolerances import ROUNDING
-
-# A solver yields a claim. If the checker refuses it, the solver is resumed, and may yield another.
-Run = Callable[[Problem, Start | None, Budget], Iterator[Claim]]
 
 MOST_DENSIFIED = 1 << 27  # Entries: 1 GiB.
 

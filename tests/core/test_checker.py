@@ -166,3 +166,17 @@ def test_only_a_true_descent_is_accepted(scale):
 @pytest.mark.parametrize("status", ["optimal", "infeasible", "unbounded"])
 def test_a_claim_without_a_proof_is_not_believed(status):
     assert certify(ll.Problem(A, Y), Claim(ll.Status(status), X), "").status == "uncertified"
+
+
+@pytest.mark.parametrize("entry", [0, 1e-40, 1e-30, 1e-29])
+@pytest.mark.parametrize("slope", [1, np.inf])
+def test_a_negligible_entry_does_not_call_for_a_huge_null_vector(entry, slope):
+    problem = ll.Problem([[1, 1, 0], [entry, entry, 1]], [5, 1], slope, slope)
+    assert ll.verify(problem, [5, 0, 1]).ok
+    assert not ll.verify(problem, [1e30, -1e30, 1]).ok
+
+
+def test_a_huge_null_vector_cannot_hide_in_rows_whose_y_is_zero():
+    problem = ll.Problem([[1, 1, 0], [0, 0, 1], [1, 1, 1]], [0, 1, 0], [1, 3, 1], [1, 3, 1])
+    assert ll.verify(problem, [-0.5, 0, 1]).ok
+    assert not ll.verify(problem, [1e20, -1e20 + 2**17, 1]).ok

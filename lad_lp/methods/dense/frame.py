@@ -3,6 +3,7 @@
 Columns are taken in order (Cholesky QR), so of a dependent set the last is the aliased one. Where
 that loses digits, it is repeated on the transformed columns, computed in twice the precision. So
 a column is dependent only if it is within its own rounding error of the span of the others.
+If the columns that this keeps are nearly dependent, and others would not be, those are kept.
 """
 
 from __future__ import annotations
@@ -19,6 +20,9 @@ from lad_lp.methods.dense.columns import dot, gram_of, transformed, transposed
 
 _SUSPECT = 1e-5  # Of a column's norm: a remainder that the Gram matrix does not give accurately.
 _DEPENDENT = 8 * EPS
+_NOISE = 4 * _DEPENDENT
+_SIZEABLE = 1e-5  # Of the largest entry in a scaled row.
+_BETTER = 100  # The gain in condition for which the columns' own order is given up.
 
 
 class Frame(NamedTuple):
@@ -45,7 +49,44 @@ def frame_of(A: np.ndarray) -> Frame:
         Q, norms = transformed(inverse, Q)
         return Frame(Q, inverse.T, norms)
     with np.errstate(all="ignore"):
-        return _careful_frame(Q)
+        frame = _careful_frame(Q)
+        live = np.delete(np.arange(k), frame.aliased)
+        if not frame.aliased or _is_fair(gram[np.ix_(live, live)]):
+            return frame
+        order = better_order(A, live)
+        return frame if order is None else _reordered(_careful_frame(transposed(A)[order]), order)
+
+
+def _is_fair(gram: np.ndarray) -> bool:
+    return orthonormalise(gram, np.empty_like(gram), np.empty(len(gram))) < 1 / _SUSPECT
+
+
+def better_order(A: np.ndarray, live: np.ndarray) -> np.ndarray | None:
+    """The columns in pivoted order, if its first are far better conditioned than `live`."""
+    if len(live) == 0:
+        return None
+    unit = A / np.maximum(np.abs(A).max(axis=0), 1e-300)
+    if (condition := np.linalg.cond(unit[:, live])) < 1 / _SUSPECT:
+        return None
+    order = pivoted(unit)[0]
+    return order if _BETTER * np.linalg.cond(unit[:, order[: len(live)]]) < condition else None
+
+
+def pivoted(A: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The columns, each the furthest for its length from the span of those before; and how far."""
+    from scipy.linalg import qr
+
+    R, order = qr(A / np.maximum(np.linalg.norm(A, axis=0), 1e-300), mode="r", pivoting=True)
+    return order, np.abs(R.diagonal())
+
+
+def _reordered(frame: Frame, order: np.ndarray) -> Frame:
+    """The frame of A, from that of A[:, order]."""
+    back, aliased = np.argsort(order), order[list(frame.aliased)]
+    null = None if frame.null is None else frame.null[back][:, np.argsort(aliased)]
+    return frame._replace(
+        transform=frame.transform[back], aliased=tuple(sorted(aliased.tolist())), null=null
+    )
 
 
 @kernel
@@ -110,7 +151,7 @@ def _careful_frame(columns: np.ndarray) -> Frame:
         worst = orthonormalise(gram, inverse, remainders)
         # Only a column that is down to its rounding error has a remainder that can be trusted.
         terms = np.abs(combinations) * sizes
-        noise = np.sqrt(gram.diagonal()) <= 4 * _DEPENDENT * terms.sum(axis=1)
+        noise = np.sqrt(gram.diagonal()) <= _NOISE * terms.sum(axis=1)
         own = terms[np.arange(len(live)), live]
         exact = noise & (remainders <= _DEPENDENT * own)
         blurred = noise & (remainders <= 0.5 * _DEPENDENT * terms.max(axis=1))
@@ -118,7 +159,10 @@ def _careful_frame(columns: np.ndarray) -> Frame:
             null |= {
                 int(j): d / d[j] for j, d in zip(live[exact], combinations[exact], strict=True)
             }
+            used = combinations[np.ix_(~exact, live[exact])].any()
             live, combinations, Q = live[~exact], combinations[~exact], Q[~exact]
+            if used:  # They passed for independent in an earlier round.
+                combinations, Q, repeats = np.eye(k)[live], columns[live], 0
         elif blurred.any():  # The relation holds only to the rounding error of a larger column.
             d, j = combinations[blurred.argmax()], int(terms[blurred.argmax()].argmax())
             null = {i: other - other[j] / d[j] * d for i, other in null.items()} | {j: d / d[j]}
@@ -127,7 +171,9 @@ def _careful_frame(columns: np.ndarray) -> Frame:
         else:
             combinations, repeats = inverse @ combinations, repeats + 1
             Q = _combined(combinations, columns, sizes)
-            if worst < 1 / _SUSPECT:
+            if worst < 1 / _SUSPECT and (np.abs(combinations) @ sizes).max() * _NOISE < 1:
+                break
+            if worst < 10 and repeats > 2:  # What is near its rounding error has been looked at.
                 break
     norms, aliased = np.sqrt(np.einsum("ji,ji->i", Q, Q)), sorted(null)
     norms = np.where(norms > 0, norms / row, 1.0)
@@ -145,14 +191,33 @@ def _cleaned(d: np.ndarray, sizes: np.ndarray) -> np.ndarray:
 
 
 def equilibrate(A: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Powers of two that bring each column's typical entry, and each row's largest, to about 1."""
+    """Powers of two that bring each column's largest entry, and then each row's, to about 1.
+
+    If that leaves a column with few entries of any size, wild rows may be the cause. Columns are
+    then scaled by a typical entry, provided that this takes them further from dependence.
+    """
     present, row = A != 0, np.zeros(len(A))
-    powers = np.where(present, np.frexp(A)[1], 0).astype(float)
+    powers, counts = np.where(present, np.frexp(A)[1], 0).astype(float), present.sum(axis=0)
+
+    def scales(column: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        row = -np.max(powers + column, axis=1, where=present, initial=-1e4) * present.any(axis=1)
+        return np.exp2(row.round().clip(-1000, 1000)), np.exp2(column.round().clip(-1000, 1000))
+
+    plain = scales(-np.max(powers, axis=0, where=present, initial=-1e4) * (counts > 0))
+    sizeable = (np.abs(A * plain[1] * plain[0][:, None]) > _SIZEABLE).sum(axis=0)
+    if (4 * sizeable >= counts).all():
+        return plain
     for _ in range(3):
-        column = -(powers.sum(axis=0) + row @ present) / present.sum(axis=0).clip(1)
+        column = -(powers.sum(axis=0) + row @ present) / counts.clip(1)
         row = -(powers.sum(axis=1) + present @ column) / present.sum(axis=1).clip(1)
-    row = -np.max(powers + column, axis=1, where=present, initial=-1e4) * present.any(axis=1)
-    return np.exp2(row.round().clip(-1000, 1000)), np.exp2(column.round().clip(-1000, 1000))
+    return max(scales(column), plain, key=lambda choice: _volume(A, *choice))
+
+
+def _volume(A: np.ndarray, row: np.ndarray, column: np.ndarray) -> float:
+    """The logarithm of the volume that the scaled columns span, once they have length 1."""
+    scaled = A * column * row[:, None]
+    scaled /= np.maximum(np.linalg.norm(scaled, axis=0), 1e-300)
+    return float(np.log(np.maximum(np.linalg.svd(scaled, compute_uv=False), 1e-13)).sum())
 
 
 def _combined(combinations: np.ndarray, columns: np.ndarray, sizes: np.ndarray) -> np.ndarray:

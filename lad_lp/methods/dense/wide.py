@@ -1,20 +1,26 @@
-"""With far more columns than rows, most are aliased, and are dropped before any k by k matrix."""
+"""Problems that are solved on some of their columns, with the others aliased.
+
+With far more columns than rows, that spares a k by k matrix. With columns that are dependent to
+nearly all their digits, it leaves a problem whose optimum float64 can hold.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
 from lad_lp.core.inputs import frozen
 from lad_lp.core.problem import Problem
 from lad_lp.core.rows import Rows
-from lad_lp.core.solution import Budget, Claim, Start, Status
-from lad_lp.core.tolerances import EPS
+from lad_lp.core.solution import Budget, Claim, Run, Start, Status
+from lad_lp.core.tolerances import EPS, ROUNDING
 from lad_lp.methods.dense.block import scattered
-from lad_lp.methods.dense.frame import equilibrate, frame_of
+from lad_lp.methods.dense.frame import better_order, equilibrate, frame_of, pivoted
 
 _SPARE = 100  # Columns beyond the number of rows, from which narrowing pays.
+_NEARLY = 1e-12  # Of a column: a remainder that leaves few digits to fit with.
+_SINGULAR = "the columns are too nearly dependent for float64; centre them, or drop some"
 _WORK = 1 << 29  # The n n k up to which it pays for a sparse matrix too.
 
 
@@ -28,15 +34,35 @@ def is_wide(problem: Problem, *, keeps_sparse: bool) -> bool:
     return n * n * k <= _WORK and not (keeps_sparse and route.suits(problem))
 
 
-def narrowed(
-    run: Callable[[Problem, Start | None, Budget], Iterator[Claim]],
-    problem: Problem,
-    start: Start | None,
-    budget: Budget,
+def narrowed(run: Run, problem: Problem, start: Start | None, budget: Budget) -> Iterator[Claim]:
+    """The claims of `run` on columns that span all; and then, if need be, on all."""
+    dense = problem.rows.densified().A
+    if (order := better_order(dense, live := _spanning(dense))) is not None:
+        live = np.sort(order[_spanning(dense[:, order])])
+    yield from _on_columns(run, problem, live, start, budget)
+    yield from run(problem, start, budget)
+
+
+def truncated(run: Run, problem: Problem, budget: Budget) -> Iterator[Claim]:
+    """The claims of `run` without the columns that depend on others within rounding error.
+
+    Last comes a mere point, without those that nearly do.
+    """
+    A = problem.rows.densified().A
+    row, column = equilibrate(A)
+    order, remainders = pivoted(A * column * row[:, None])
+    rank, fewer = (np.count_nonzero(remainders > level) for level in (ROUNDING, _NEARLY))
+    if 0 < rank < len(remainders):
+        yield from _on_columns(run, problem, np.sort(order[:rank]), None, budget)
+    if 0 < fewer < rank and not budget.spent:
+        found = next(_on_columns(run, problem, np.sort(order[:fewer]), None, budget))
+        yield Claim(Status.UNCERTIFIED, found.x, iterations=found.iterations, remark=_SINGULAR)
+
+
+def _on_columns(
+    run: Run, problem: Problem, live: np.ndarray, start: Start | None, budget: Budget
 ) -> Iterator[Claim]:
-    """The claims of `run` on the first columns that span all; and then, if need be, on all."""
     (A, *rest), k = problem.rows, problem.shape[1]
-    live = _spanning(problem.rows.densified().A)
     others = np.setdiff1d(np.arange(k), live)
     warm = None if start is None or start.x[others].any() else start._replace(x=start.x[live])
     for claim in run(Problem._of([Rows.of(A[:, live], *rest)]), warm, budget):
@@ -46,7 +72,6 @@ def narrowed(
         if claim.status == Status.UNBOUNDED:
             claim = claim._replace(ray=scattered(claim.ray, live, np.zeros(k)))
         yield claim
-    yield from run(problem, start, budget)
 
 
 def _spanning(A: np.ndarray) -> np.ndarray:

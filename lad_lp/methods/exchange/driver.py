@@ -251,7 +251,7 @@ class Exchange:
         else:  # Pins are about to leave, so this is not the end.
             vertex.slot_dual[:] = correction()
             return False
-        if not self.rows.dense and has_dust(value[0]):
+        if has_dust(value[0]):
             value[:, is_noise(value[0], algebra.solve_transposed, DUST * sums[2])] = 0.0
         vertex.slot_dual[:] = value[0]
         return True

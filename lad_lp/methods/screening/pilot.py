@@ -89,7 +89,7 @@ class Pilot:
         for _ in range(3):  # A new sample can miss a rare column that the last one had.
             null, aliased = self.block.frame.null, {*self.block.frame.aliased}
             if null is not None:  # Any row outside the sample's span has a huge leverage.
-                noise = np.abs(self.sample.rows.A).max(axis=0) @ np.abs(null)
+                noise = np.abs(self.sample.rows.A).max(axis=0, initial=0.0) @ np.abs(null)
                 gauge = np.vstack([gauge, (null / np.maximum(1e-11 * noise, 1e-100)).T])
             self.plain = gauge
             self._use(gauge)

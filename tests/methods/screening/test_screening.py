@@ -119,3 +119,14 @@ def test_a_large_fit_needs_less_than_half_of_x_in_memory(tmp_path):
         tracemalloc.stop()
     assert np.array_equal(fit.coef, expected.coef)
     assert peak < X.nbytes / 2
+
+
+def test_a_sample_in_which_no_row_has_weight_is_drawn_again():
+    X, y = regression(60_000, 3)
+    weights = np.zeros(len(y))
+    weights[[5, 999, 20_000, 31_234, 59_999]] = 1
+    fit = ll.lad(X.round(), y.round(), weights=weights)
+    assert_own_optimum(fit)
+    assert fit.objective == pytest.approx(
+        ll.lad(X[weights > 0].round(), y[weights > 0].round()).objective
+    )
