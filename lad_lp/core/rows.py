@@ -53,6 +53,15 @@ class Rows(NamedTuple):
         _residuals(self.matrix, self.y, frozen(x), r := np.empty(len(self.y)))
         return r
 
+    def census(self) -> tuple[int, int]:
+        """How many rows are straight, with no kink, and how many are constraints."""
+        _, y, up, down = self
+        if len(up) == len(down) == 1:
+            span = up.item() + down.item()
+            return len(y) * (span == 0), len(y) * (span == np.inf)
+        spans = up + down
+        return int(np.count_nonzero(spans == 0)), int(np.count_nonzero(spans == np.inf))
+
     def spread(self) -> Rows:
         """The same rows with a slope for each."""
         n = len(self.y)

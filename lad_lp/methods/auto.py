@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import nullcontext
 
 from lad_lp.core.parallel import serial_blas
 from lad_lp.core.problem import Problem
@@ -35,7 +36,7 @@ def _by_shape(problem: Problem, start: Start | None, budget: Budget) -> Iterator
             yield from route.run(problem, start, budget)
             if not route.fits_densely(problem):
                 return
-    with serial_blas():
+    with serial_blas() if n * k * k > 1 << 21 else nullcontext():
         if memory.suits(problem):
             yield from memory.run(problem, start, budget)
         else:

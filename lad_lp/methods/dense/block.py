@@ -28,20 +28,18 @@ class Block:
 
     def __init__(self, rows: Rows, linear: np.ndarray | None = None) -> None:
         self.given = rows = rows.densified()
-        n, k = rows.A.shape
+        k = rows.A.shape[1]
         self.linear = np.zeros((4, k)) if linear is None else linear
         self.kinked: np.ndarray | None = None
-        spans = rows.up + rows.down
-        if np.count_nonzero(spans) < len(spans):
-            rows, spans = rows.spread(), np.broadcast_to(spans, n)
-            self.kinked, self.linear = np.flatnonzero(spans), self.linear.copy()
+        straight, hard = rows.census()
+        if straight:
+            rows = rows.spread()
+            self.kinked, self.linear = np.flatnonzero(rows.up + rows.down), self.linear.copy()
             _add_straight_rows(rows.A, rows.up, rows.down, self.linear)
-            rows, spans = rows.take(self.kinked), spans[self.kinked]
+            rows = rows.take(self.kinked)
         if len(rows.y) == 0:
-            rows, spans = Rows.of(np.zeros((1, k)), 0.0, 0.0, 0.0), np.zeros(1)
-            self.kinked = np.arange(0)
-        self.rows, self.frame = rows, frame_of(rows.A)
-        self.soft = np.count_nonzero(spans < np.inf) * len(rows.y) // len(spans)
+            rows, self.kinked = Rows.of(np.zeros((1, k)), 0.0, 0.0, 0.0), np.arange(0)
+        self.rows, self.frame, self.soft = rows, frame_of(rows.A), len(rows.y) - hard
 
     def solve(self, budget: Budget, start: Start | None, *, near: bool = False) -> Claim:
         """Newton steps unless the start is near, then steepest-edge exchanges."""
@@ -58,7 +56,8 @@ class Block:
         with np.errstate(all="ignore"):
             loss, pull = self.loss_at(x), self.linear[0].dot(self.frame.transform)
             if many and not near:
-                x = x + newton.approach(self.frame, loss, pull, 2 * n // 5, count, start is None)
+                first = 2 * n // 5 if start is None else n // 6
+                x = x + newton.approach(self.frame, loss, pull, first, count, start is None)
             share = (1.5 * count + 2 * k) / n if many else 1.0
             basis, dual, ended = sprint(algebra, loss, pull, share, self.soft < n, budget)
         if ended and self.frame.fair:

@@ -196,21 +196,23 @@ def equilibrate(A: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     If that leaves a column with few entries of any size, wild rows may be the cause. Columns are
     then scaled by a typical entry, provided that this takes them further from dependence.
     """
-    present, row = A != 0, np.zeros(len(A))
-    powers, counts = np.where(present, np.frexp(A)[1], 0).astype(float), present.sum(axis=0)
-
-    def scales(column: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        row = -np.max(powers + column, axis=1, where=present, initial=-1e4) * present.any(axis=1)
-        return np.exp2(row.round().clip(-1000, 1000)), np.exp2(column.round().clip(-1000, 1000))
-
-    plain = scales(-np.max(powers, axis=0, where=present, initial=-1e4) * (counts > 0))
-    sizeable = (np.abs(A * plain[1] * plain[0][:, None]) > _SIZEABLE).sum(axis=0)
-    if (4 * sizeable >= counts).all():
+    sizes, counts = np.abs(A), np.count_nonzero(A, axis=0)
+    sizes *= (column := _reciprocal(sizes.max(axis=0)))
+    plain = _reciprocal(largest := sizes.max(axis=1)), column
+    if (4 * np.count_nonzero(sizes > _SIZEABLE * largest[:, None], axis=0) >= counts).all():
         return plain
+    present, powers, row = A != 0, np.frexp(A)[1].astype(float), np.zeros(len(A))
     for _ in range(3):
         column = -(powers.sum(axis=0) + row @ present) / counts.clip(1)
         row = -(powers.sum(axis=1) + present @ column) / present.sum(axis=1).clip(1)
-    return max(scales(column), plain, key=lambda choice: _volume(A, *choice))
+    row = -np.max(powers + column, axis=1, where=present, initial=-1e4) * present.any(axis=1)
+    row, column = (np.exp2(power.round().clip(-1000, 1000)) for power in (row, column))
+    return max((row, column), plain, key=lambda choice: _volume(A, *choice))
+
+
+def _reciprocal(sizes: np.ndarray) -> np.ndarray:
+    """Roughly, as a power of two; and 1 for 0."""
+    return np.ldexp(1.0, -np.frexp(sizes)[1].clip(-1000, 1000))
 
 
 def _volume(A: np.ndarray, row: np.ndarray, column: np.ndarray) -> float:

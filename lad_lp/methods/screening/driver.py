@@ -83,7 +83,7 @@ def _by_newton(pilot: Pilot) -> _Found | None:
     while not pilot.shake:
         band = _screen(pilot, x)
         block, kept = _block(band), len(band.kept.places)
-        if not pilot.smooth or _is_final(pilot, band):
+        if pilot.final or _is_final(pilot, band):
             return band, block, x
         guess = _newton(band, block)
         reach = math.inf if guess is None else _reach(band, guess)
@@ -108,6 +108,10 @@ def _by_model(pilot: Pilot, x: np.ndarray) -> _Found:
         if model.x is not None:
             x = model.x
             if _reach(band, x) < 0.7:
+                break
+            touched = model.touched()  # One that stands only for itself need only be kept.
+            if touched.marks[touched.marks > 1].sum() < 0.05 * len(band.kept.places):
+                band = _extended(band, touched)
                 break
         if step and pilot.gauge is None:
             pilot.rethink()
@@ -161,10 +165,10 @@ def _largest_change(A: np.ndarray, move: np.ndarray, marks: np.ndarray) -> float
 
 def _extended(band: Band, more: Picked) -> Band:
     """The band with these rows kept too, after the others."""
-    new = np.flatnonzero(~np.isin(more.places, band.kept.places))
-    if len(new) == 0:
+    more = more.apart_from(band.kept)
+    if len(more.places) == 0:
         return band
-    more = more.take(new)._replace(marks=np.zeros(len(new)))
+    more = more._replace(marks=np.zeros(len(more.places)))
     linear = without(band.linear, more.shaken(band.cut.shake), band.cut)
     return Band(joined([band.kept, more]), linear, band.cut)
 

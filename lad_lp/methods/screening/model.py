@@ -14,7 +14,7 @@ from lad_lp.methods.dense.block import Block
 from lad_lp.methods.screening.passes import without
 from lad_lp.methods.screening.pieces import Band, Picked
 
-_TRIALS = 10
+_TRIALS = 8
 
 
 class Model:
@@ -23,7 +23,8 @@ class Model:
     def __init__(self, band: Band, sample: Picked, budget: Budget) -> None:
         kept, linear, cut = band
         self.budget, self.kept = budget, len(kept.places)
-        far = sample.take(np.flatnonzero(~np.isin(sample.places, kept.places))).weighted(cut.shake)
+        self.cut, self.far = cut, sample.apart_from(kept)
+        far = self.far.weighted(cut.shake)
         for stiffness in (1.0, 4.0, 32.0, 1e3):
             rows = far if stiffness == 1 else _two_sided(far, cut.centre, stiffness)
             self.block = Block(stack([kept.shaken(cut.shake), rows]), without(linear, rows, cut))
@@ -32,6 +33,13 @@ class Model:
                 break
         self.x = self.best.x if self.best.status == Status.OPTIMAL else None
 
+    def touched(self) -> Picked:
+        """The sample's rows outside the band that the optimum reaches or passes."""
+        assert self.x is not None
+        rows = self.far.shaken(self.cut.shake)
+        before, after = rows.residuals(self.cut.centre), rows.residuals(self.x)
+        return self.far.take(np.flatnonzero(np.sign(before) * after < 0.1 * np.abs(before)))
+
     def moves(self, size: float) -> np.ndarray:
         """How x moves when the sample's rows gain random weight, on average `size` times theirs.
 
@@ -39,14 +47,11 @@ class Model:
         """
         assert self.x is not None
         random, (A, y, up, down) = np.random.default_rng(self.kept), self.block.given.spread()
-        start, moves = (
-            Start(self.x, self.best.basis, self.best.dual),
-            np.zeros((_TRIALS, len(self.x))),
-        )
+        moves = np.zeros((_TRIALS, len(self.x)))
         for move in moves:
             gain = 1 + random.exponential(size, len(y)) * (np.arange(len(y)) >= self.kept)
             block = Block(Rows.of(A, y, gain * up, gain * down), self.block.linear)
-            claim = block.solve(self.budget, start, near=True)
+            claim = block.solve(self.budget, Start(self.x), near=True)
             if claim.status == Status.OPTIMAL:
                 move += claim.x - self.x
         return moves

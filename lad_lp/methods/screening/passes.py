@@ -24,12 +24,12 @@ def draw(piece: Piece, rate: float, gauge: np.ndarray | None, span: float) -> tu
     rows, n = piece.rows, len(piece.rows.y)
     if piece.whole or rate >= 1:
         return piece.picked(np.arange(n), 1.0), True
-    spans = rows.up + rows.down
-    hard = np.count_nonzero(spans == np.inf) * n // len(spans)
+    hard = rows.census()[1]
     few = hard <= rate * n + 4 * rows.A.shape[1]
     if gauge is None and not (few and hard):
         count = max(round(rate * n), 1)
         return piece.picked(_one_from_each_stratum(n, count, piece.first), n / count), few
+    spans = rows.up + rows.down
     chance = np.where(spans < np.inf, 1.0 if gauge is None else spans / span, np.inf if few else 1)
     chance = np.broadcast_to((0.25 + 0.75 * piece.leverage(gauge)) * (rate * chance), n)
     index = np.flatnonzero(noise(np.arange(piece.first, piece.first + n), 3) < chance)

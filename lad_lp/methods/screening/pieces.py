@@ -72,6 +72,11 @@ class Picked(NamedTuple):
     def take(self, index: np.ndarray) -> Picked:
         return Picked(self.places[index], self.rows.take(index), self.marks[index])
 
+    def apart_from(self, other: Picked) -> Picked:
+        known = np.sort(other.places, kind="stable")  # They are in order, or nearly.
+        found = np.append(known, -1)[known.searchsorted(self.places)]
+        return self.take(np.flatnonzero(found != self.places))
+
     def shaken(self, shake: float) -> Rows:
         return shaken(self.rows, self.places, shake)
 

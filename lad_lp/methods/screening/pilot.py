@@ -8,6 +8,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from lad_lp.core.compiled import lean_kernel
 from lad_lp.core.inputs import frozen
 from lad_lp.core.solution import Budget, Claim, Start, Status
 from lad_lp.methods.dense.block import Block
@@ -48,13 +49,15 @@ class Pilot:
     conflict : the proof, if the sample's constraints cannot all hold.
     error : about how many rows a band around `x` needs.
     count : how many the next band should have.
+    final : whether the first band is to be solved at once, with no step on all the rows.
     """
 
     def __init__(self, source: Source, budget: Budget, start: Start | None) -> None:
         self.source, self.budget = source, budget
         n, k = source.shape
         self.size = sample_size(n, k, source.balance)
-        self.least = max(int(1.2 * math.sqrt(n * k * source.balance)), 4 * k + 100)
+        cheap = min(n / 80, n * source.balance / 12, 3 * math.sqrt(n * k))  # Beside one more pass.
+        self.least = int(max(1.2 * math.sqrt(n * k * source.balance), 4 * k + 100, cheap))
         self.gauge: np.ndarray | None = None
         self.plain: np.ndarray | None = None  # The gauge that the design alone gives.
         self.conflict: Claim | None = None
@@ -102,32 +105,27 @@ class Pilot:
         found, few = self.source.each(passes.draw, rate, self.gauge, span)
         self.sample: Picked = joined(found)
         self.block = Block(self.sample.weighted(0.0))
-        self.soft = bool(self.block.soft > 0.3 * len(self.block.rows.y))
+        self.soft = self.block.soft > 0.3 * len(self.block.rows.y)
         self.smooth = self.soft and all(few)
 
     def _uneven(self) -> bool:
         block, marks = self.block, self.sample.marks
         if block.frame.aliased or not self.smooth:
             return bool(block.frame.aliased)
-        drawn = (marks if block.kinked is None else marks[block.kinked]) > 1
-        norms, spans = _norms(block)[drawn], block.rows.up + block.rows.down
-        if len(norms) == 0:
-            return True
-        spans = spans[drawn & (spans < np.inf)] if len(spans) > 1 else spans
-        if len(spans) > 1 and spans.max() > 15 * spans.mean():
-            return True
-        limit = 2 + 3 / math.sqrt(len(block.frame.Q))
-        return bool(norms.max() ** 2 * len(norms) > limit**2 * norms.dot(norms))
+        marks = marks if block.kinked is None else marks[block.kinked]
+        norm, span = _peaks(block.frame.norms, *block.rows[2:], marks)
+        return not (norm <= 2 + 3 / math.sqrt(len(block.frame.Q)) and span <= 15)
 
     def _fit(self, start: Start | None) -> None:
         (n, k), block, balance = self.source.shape, self.block, self.source.balance
         m = len(block.rows.y)
         x = block.starting(None if start is None else Start(start.x))[0]
         self.error = _DEVIATIONS * n * math.sqrt(k * balance / (block.soft if self.smooth else m))
-        if not self.smooth or len(block.frame.Q) == 0:
+        self.final = not self.smooth or 100 * self.error < n
+        if self.final or len(block.frame.Q) == 0:
             claim = block.solve(self.budget, None if start is None else Start(x))
             self.x = x if claim.x is None else claim.x
-            self.count = int(self.error) if self.soft else self.least
+            self.count = int(self.error * (1 + self.smooth)) if self.soft else self.least
             self.conflict = claim if claim.status == Status.INFEASIBLE else None
         elif start is not None and self._is_near(x):
             self.x, self.count = x, 2 * self.least
@@ -193,6 +191,8 @@ class Pilot:
     def _is_rounding(self, width: float, x: np.ndarray) -> bool:
         """Whether a band of this width is no more than the error of most rows' residuals."""
         A, y = (part[:15] for part in self.probe.rows[:2])
+        if width > 1e-6 * sum(map(abs, y.tolist())) > 0:
+            return False
         with np.errstate(all="ignore"):
             errors = 1e-14 * (np.abs(y) + np.abs(A).dot(np.abs(x)))
             within = int(np.count_nonzero(width * self.probe_leverage[:15] < errors))
@@ -216,14 +216,29 @@ def _mean_span(spans: np.ndarray, most: float) -> float:
     return mean if mean < math.inf else 1.0
 
 
+@lean_kernel
+def _peaks(
+    norms: np.ndarray, up: np.ndarray, down: np.ndarray, marks: np.ndarray
+) -> tuple[float, float]:
+    """Among the drawn observations, the largest norm and up + down, each over a typical one."""
+    count, largest, squares, widest, total = 0, 0.0, 0.0, 0.0, 0.0
+    for i in range(len(marks)):
+        span = up[min(i, len(up) - 1)] + down[min(i, len(down) - 1)]
+        if marks[i] > 1 and span < np.inf:
+            norm = 0.0 if norms[i] == 1 else norms[i]
+            largest, widest = max(largest, norm), max(widest, span)
+            count, squares, total = count + 1, squares + norm * norm, total + span
+    return largest * math.sqrt(count / squares), widest * count / total
+
+
 def _norms(block: Block) -> np.ndarray:
     """The rows' norms in their frame, which holds 1 for a row of zeros."""
     return np.where(block.frame.norms == 1, 0.0, block.frame.norms)
 
 
 def _has_repeats(y: np.ndarray) -> bool:
-    values = np.sort(y[:: len(y) // 200 + 1])
-    return int(np.count_nonzero(values[1:] == values[:-1])) > len(values) // 20
+    values = y[:: len(y) // 100 + 1].tolist()
+    return len(values) - len(set(values)) > len(values) // 25
 
 
 def _middle(sizes: np.ndarray) -> float:
