@@ -14,6 +14,8 @@ import numba
 from numba import types
 from numba.extending import overload, register_jitable
 
+from lad_lp.core.loading import hastened
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Sums may be reordered, and so vectorised, except where rounding errors are being tracked.
@@ -25,9 +27,9 @@ _LEAN: dict[str, Any] = {"_nrt": False, "no_cfunc_wrapper": True}
 def _compile(function: F, options: dict[str, Any]) -> F:
     options = {"nogil": True, "no_cfunc_wrapper": True, **options}
     try:
-        return cast(F, numba.njit(cache=True, **options)(function))
+        return cast(F, hastened(numba.njit(cache=True, **options)(function)))
     except RuntimeError:  # No folder can be written, so each process compiles for itself.
-        return cast(F, numba.njit(**options)(function))
+        return cast(F, hastened(numba.njit(**options)(function)))
 
 
 def kernel(function: F) -> F:

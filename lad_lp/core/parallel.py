@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -55,14 +56,15 @@ class _BlasLimit:
     def __init__(self) -> None:
         self.lock = threading.Lock()
         self.users = 0
-        self.before: list[int] = []
+        self.before: list[tuple[Any, int]] = []
 
     def enter(self) -> None:
         with self.lock:
             self.users += 1
             if self.users == 1:
-                self.before = [library.get_num_threads() for library in _blas_libraries()]
-                for library in _blas_libraries():
+                libraries = _blas_libraries("scipy.linalg" in sys.modules)
+                self.before = [(library, library.get_num_threads()) for library in libraries]
+                for library in libraries:
                     library.set_num_threads(1)
 
     def leave(self) -> None:
@@ -72,13 +74,13 @@ class _BlasLimit:
                 self.restore()
 
     def restore(self) -> None:
-        for library, threads in zip(_blas_libraries(), self.before, strict=False):
+        for library, threads in self.before:
             library.set_num_threads(threads)
 
 
 @cache
-def _blas_libraries() -> list[Any]:
-    import scipy.linalg  # noqa: F401  SciPy's BLAS must be loaded to be found.
+def _blas_libraries(_with_scipy: bool) -> list[Any]:
+    """Those that are loaded. SciPy brings its own."""
     from threadpoolctl import ThreadpoolController
 
     return list(ThreadpoolController().select(user_api="blas").lib_controllers)

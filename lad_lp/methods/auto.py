@@ -8,7 +8,6 @@ from contextlib import nullcontext
 from lad_lp.core.parallel import serial_blas
 from lad_lp.core.problem import Problem
 from lad_lp.core.solution import Budget, Claim, Start
-from lad_lp.methods import seneta_steiger
 from lad_lp.methods.dense.block import Block
 from lad_lp.methods.dense.wide import truncated
 from lad_lp.methods.screening import memory
@@ -27,8 +26,11 @@ def _by_shape(problem: Problem, start: Start | None, budget: Budget) -> Iterator
     if n * k * k <= 1 << 18 and n <= 3000:  # BLAS uses no threads on these.
         yield Block(problem.rows).solve(budget, start)
         return
-    if seneta_steiger.suits(problem):
-        yield from seneta_steiger.run_for_auto(problem, start, budget)
+    if n <= 5 * k:  # The other routes are imported only if they may serve, since they load SciPy.
+        from lad_lp.methods import seneta_steiger
+
+        if seneta_steiger.suits(problem):
+            yield from seneta_steiger.run_for_auto(problem, start, budget)
     if not all(block.dense for block in problem.blocks):
         from lad_lp.methods.sparse import route
 

@@ -39,9 +39,9 @@ def run(problem: Problem, start: Start | None, budget: Budget) -> Iterator[Claim
 
 
 def suits(problem: Problem) -> bool:
-    """Whether this is the fastest route: k is near n, and the rows are dense or have one entry."""
+    """Whether this is the fastest route for a k near n: the rows are dense, or have one entry."""
     n, k = problem.shape
-    if n > 5 * k or n * k * k <= 1 << 20:
+    if n * k * k <= 1 << 20:
         return False
     lengths = np.concatenate(
         [np.full(len(b.y), k) if b.dense else np.diff(b.A.indptr) for b in problem.blocks]

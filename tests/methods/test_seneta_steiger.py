@@ -45,11 +45,10 @@ def test_auto_makes_its_exchanges_where_k_is_near_n():
     assert auto.iterations < 120
 
 
-def test_tall_and_sparse_problems_are_left_to_other_routes():
+def test_sparse_problems_are_left_to_another_route():
     band = sparse.diags_array([1.0, -2.0, 1.0], offsets=[0, 1, 2], shape=(298, 300))
     trend = ll.Problem(sparse.vstack([sparse.eye_array(300), band]), np.ones(598))
     assert not seneta_steiger.suits(trend)
-    assert not seneta_steiger.suits(steps.regression(0, 2000, 50))
 
 
 @pytest.mark.parametrize("bounds", [None, (0, None), (-1, 1)])
