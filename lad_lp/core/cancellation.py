@@ -9,12 +9,14 @@ what is missed must be small beside the data that are fitted.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from lad_lp.core.inputs import Matrix
-from lad_lp.core.tolerances import UNDERFLOW, Floors, blur
+from lad_lp.core.tally import Tally
+from lad_lp.core.tolerances import EXACT_FIT, UNDERFLOW, Floors, blur, drift
 
 if TYPE_CHECKING:
     from lad_lp.core.problem import Problem
@@ -58,18 +60,25 @@ def hides_data(
         return all((broken / u > blur(tolerance) * (data / u).max(initial=0)).any() for u in units)
 
 
-def hides_gap(problem: Problem, r: np.ndarray, gap: float, stake: float, tolerance: float) -> bool:
-    """Whether the gap is much of what the fitted rows have at stake.
+def hides_gap(
+    problem: Problem, r: np.ndarray, tallies: Sequence[Tally], gap: float, tolerance: float
+) -> bool:
+    """Whether the gap is too much of what the fitted rows have at stake.
 
-    A binding constraint may have no lambda, so it stakes the cost of moving x by its y.
+    Far less is too much if the gap is also much of the objective. A constraint that keeps x from 0
+    may have no lambda, so it stakes the cost of moving x by its y.
     """
-    if not gap > blur(tolerance) * stake > 0:
+    share = blur(tolerance)
+    if gap > share * abs(sum(part.objective for part in tallies)):
+        share = max(EXACT_FIT, drift(tolerance))
+    if not gap > share * sum(part.stake for part in tallies) > 0:
         return False
-    spans, lengths, y = problem.up + problem.down, _lengths(problem.A), np.abs(problem.y)
-    binding = np.isinf(spans) & (np.abs(r) <= blur(tolerance) * y) & (lengths > 0)
+    y, up, down, lengths = problem.y, problem.up, problem.down, _lengths(problem.A)
+    binding = np.isinf(np.where(y > 0, up, down)) & (np.abs(r) <= blur(tolerance) * np.abs(y))
     with np.errstate(all="ignore"):
-        rate = np.nan_to_num(spans, posinf=0.0) @ lengths
-        return not gap <= blur(tolerance) * rate * (y / lengths)[binding].max(initial=0.0)
+        rate = np.nan_to_num(up + down, posinf=0.0) @ lengths
+        move = np.abs(y / lengths)[binding & (lengths > 0)].max(initial=0.0)
+        return not gap <= share * rate * move
 
 
 def _lengths(A: Matrix) -> np.ndarray:

@@ -136,8 +136,7 @@ def verdict(
         blurred = any(part.blurred for part in tallies)
         if blurred and cancellation.hides_data(problem, x, r, dual, tolerance):
             return _refusal(_BLURRED, tolerance)
-        stake = sum(part.stake for part in tallies)
-        if cancellation.hides_gap(problem, r, certificate.gap, stake, tolerance):
+        if cancellation.hides_gap(problem, r, tallies, certificate.gap, tolerance):
             return Certificate(False, certificate.gap, _BLURRED, tolerance)
         if columns.blurred and cancellation.hides_cost(problem, dual, sums, tolerance, floor):
             return _refusal("lambda is so large that it hides the objective", tolerance)

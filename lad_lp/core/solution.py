@@ -135,6 +135,15 @@ class Start(NamedTuple):
     basis: np.ndarray | None = None
     dual: np.ndarray | None = None
 
+    def among(self, index: np.ndarray) -> Start:
+        """For these rows only, which are in order. The basis stays if all of it is among them."""
+        if self.basis is None or len(index) == 0:
+            return Start(self.x)
+        basis = np.searchsorted(index, self.basis).clip(max=len(index) - 1)
+        if not np.array_equal(index[basis], self.basis):
+            return Start(self.x)
+        return Start(self.x, basis, None if self.dual is None else self.dual[index])
+
 
 @dataclass
 class Budget:

@@ -24,6 +24,7 @@ ROUNDING = 32 * EPS
 SPREAD = 1e-12  # Of a typical residual or term: the error left by solving a fair basis in float64.
 DRIFT = 1e-9  # Of its slope: how far the checker will move a lambda to where the proof needs it.
 BLUR = 1e-3  # Rounding excuses nothing once it is this large a part of the data themselves.
+EXACT_FIT = 1e-6  # Of the data that are fitted: the most that a gap may be if it is the objective.
 UNDERFLOW = 1e-302  # Underflow in 1e7 terms costs a sum of this size less than ROUNDING.
 
 _FEW = 3  # Fewer points than this may all be blunders.

@@ -16,7 +16,8 @@ from lad_lp.core.problem import Problem
 from lad_lp.core.rows import Rows
 from lad_lp.core.solution import Budget, Certificate, Claim, Solution, Start, Status
 from lad_lp.core.tolerances import ROUNDING
-from lad_lp.methods.dense.wide import is_wide, narrowed
+from lad_lp.methods.dense.wide import narrowed
+from lad_lp.methods.remote import deferring
 from lad_lp.solving.solvers import SOLVERS, Solver, find, require_able
 
 SolverChoice: TypeAlias = str | Callable[[Problem], Any]
@@ -70,8 +71,9 @@ def solve(
 
 
 def _run(solver: Solver, problem: Problem, start: Start | None, budget: Budget) -> Solution:
-    wide = not solver.oracle and is_wide(problem, keeps_sparse=not solver.lacks)
-    run = partial(narrowed, solver.run) if wide else solver.run
+    run = solver.run
+    if not solver.oracle:
+        run = partial(deferring, partial(narrowed, run, keeps_sparse=not solver.lacks))
     refused: list[Solution] = []  # The best of them.
     for claim in run(problem, start, budget):
         solution = certify(problem, claim, solver.name, solver.tolerance)

@@ -22,6 +22,7 @@ _SUSPECT = 1e-5  # Of a column's norm: a remainder that the Gram matrix does not
 _DEPENDENT = 8 * EPS
 _NOISE = 4 * _DEPENDENT
 _SIZEABLE = 1e-5  # Of the largest entry in a scaled row.
+_ENOUGH = 1e-10  # The least singular value with which the plain scaling serves.
 _BETTER = 100  # The gain in condition for which the columns' own order is given up.
 
 
@@ -201,6 +202,8 @@ def equilibrate(A: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     plain = _reciprocal(largest := sizes.max(axis=1)), column
     if (4 * np.count_nonzero(sizes > _SIZEABLE * largest[:, None], axis=0) >= counts).all():
         return plain
+    if _spectrum(A, *plain).min() > _ENOUGH:  # Entries that fade away are not wild rows.
+        return plain
     present, powers, row = A != 0, np.frexp(A)[1].astype(float), np.zeros(len(A))
     for _ in range(3):
         column = -(powers.sum(axis=0) + row @ present) / counts.clip(1)
@@ -217,9 +220,13 @@ def _reciprocal(sizes: np.ndarray) -> np.ndarray:
 
 def _volume(A: np.ndarray, row: np.ndarray, column: np.ndarray) -> float:
     """The logarithm of the volume that the scaled columns span, once they have length 1."""
+    return float(np.log(np.maximum(_spectrum(A, row, column), 1e-13)).sum())
+
+
+def _spectrum(A: np.ndarray, row: np.ndarray, column: np.ndarray) -> np.ndarray:
     scaled = A * column * row[:, None]
     scaled /= np.maximum(np.linalg.norm(scaled, axis=0), 1e-300)
-    return float(np.log(np.maximum(np.linalg.svd(scaled, compute_uv=False), 1e-13)).sum())
+    return np.linalg.svd(scaled, compute_uv=False)
 
 
 def _combined(combinations: np.ndarray, columns: np.ndarray, sizes: np.ndarray) -> np.ndarray:

@@ -24,7 +24,7 @@ _SINGULAR = "the columns are too nearly dependent for float64; centre them, or d
 _WORK = 1 << 29  # The n n k up to which it pays for a sparse matrix too.
 
 
-def is_wide(problem: Problem, *, keeps_sparse: bool) -> bool:
+def _is_wide(problem: Problem, *, keeps_sparse: bool) -> bool:
     """Whether narrowing pays, for a method that keeps a sparse matrix so or for one that cannot."""
     n, k = problem.shape
     if k <= n + _SPARE or problem.rows.dense:
@@ -34,12 +34,15 @@ def is_wide(problem: Problem, *, keeps_sparse: bool) -> bool:
     return n * n * k <= _WORK and not (keeps_sparse and route.suits(problem))
 
 
-def narrowed(run: Run, problem: Problem, start: Start | None, budget: Budget) -> Iterator[Claim]:
+def narrowed(
+    run: Run, problem: Problem, start: Start | None, budget: Budget, *, keeps_sparse: bool
+) -> Iterator[Claim]:
     """The claims of `run` on columns that span all; and then, if need be, on all."""
-    dense = problem.rows.densified().A
-    if (order := better_order(dense, live := _spanning(dense))) is not None:
-        live = np.sort(order[_spanning(dense[:, order])])
-    yield from _on_columns(run, problem, live, start, budget)
+    if _is_wide(problem, keeps_sparse=keeps_sparse):
+        dense = problem.rows.densified().A
+        if (order := better_order(dense, live := _spanning(dense))) is not None:
+            live = np.sort(order[_spanning(dense[:, order])])
+        yield from _on_columns(run, problem, live, start, budget)
     yield from run(problem, start, budget)
 
 

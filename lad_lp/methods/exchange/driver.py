@@ -28,6 +28,7 @@ from lad_lp.methods.exchange.refresh import (
     has_dust,
     is_noise,
     refine,
+    restore_faint,
     row_defects,
     set_bounds,
     settle,
@@ -253,6 +254,8 @@ class Exchange:
             return False
         if has_dust(value[0]):
             value[:, is_noise(value[0], algebra.solve_transposed, DUST * sums[2])] = 0.0
+        if self.rows.dense and np.count_nonzero(value[0]) < len(pins):
+            restore_faint(self.rows.A, sums, vertex, value)
         vertex.slot_dual[:] = value[0]
         return True
 

@@ -32,6 +32,7 @@ DUST = 1e-28  # Of a row's terms: the error that is left in twice the working pr
 
 _SETTLED = 1e-11  # Of an entry: a correction after which the next would be far below rounding.
 _CANCELLED = 1e-9  # Of its correction: an entry that is on its way to zero.
+_FAINT = 1e-20  # Of the largest entry.
 _SUBNORMAL = 2e-308  # Where an entry on that way gets stuck.
 
 
@@ -61,7 +62,7 @@ def has_dust(value: np.ndarray) -> bool:
     least, most = np.inf, 0.0
     for entry in value:
         least, most = min(least, abs(entry)) if entry else least, max(most, abs(entry))
-    return least < 1e-20 * most
+    return least < _FAINT * most
 
 
 def is_noise(
@@ -70,6 +71,17 @@ def is_noise(
     """The entries of a solution that are smaller than the effect of these errors in its data."""
     first, second = np.random.default_rng(0).standard_normal((2, len(errors))) * errors
     return np.abs(value) <= np.maximum(np.abs(solve(first)), np.abs(solve(second)))
+
+
+def restore_faint(A: np.ndarray, sums: np.ndarray, vertex: Vertex, value: np.ndarray) -> None:
+    """Where a lambda was taken for 0, but a column's other terms are as faint, cancel those."""
+    slots = np.flatnonzero(vertex.basis >= 0)
+    rows, given = A[vertex.basis[slots]], value[0, slots]
+    defects = column_defects(A, sums, vertex, value, np.empty(A.shape[1]))
+    for j in np.flatnonzero(np.abs(defects) > TIE * (sums[2] + np.abs(given) @ np.abs(rows))):
+        sizes = np.abs(rows[:, j]) * (given == 0)
+        if abs(defects[j]) < _FAINT * sizes.max(initial=0.0) * np.abs(given).max(initial=0.0):
+            value[0, slots[sizes.argmax()]] = defects[j] / rows[sizes.argmax(), j]
 
 
 @strict_kernel

@@ -37,8 +37,9 @@ def screened(source: Source, start: Start | None, budget: Budget) -> Iterator[tu
     if pilot.conflict is not None:
         yield pilot.conflict, Band(pilot.sample, pilot.block.linear, Cut(pilot.x, 0.0))
         return
-    band, block, guess = _by_newton(pilot) or _by_model(pilot, pilot.x)
-    warm, near, rounds = _within(start, band.kept.places) or Start(guess), False, 0
+    band, block, guess = _by_newton(pilot) or _by_model(pilot, pilot.x, wary=False)
+    warm, near, rounds = (start or Start(guess)).among(band.kept.places), False, 0
+    warm = Start(guess) if warm.basis is None else warm
     while True:
         everything = band.cut.width == math.inf
         if len(block.frame.aliased) > len(pilot.block.frame.aliased) and not everything:
@@ -73,7 +74,7 @@ def screened(source: Source, start: Start | None, budget: Budget) -> Iterator[tu
         if pilot.count > source.room:
             yield Claim(Status.UNCERTIFIED, guess, iterations=budget.iterations, remark=_WIDE), band
             return
-        band, block, guess = _by_model(pilot, guess)
+        band, block, guess = _by_model(pilot, guess, wary=True)
         warm, near, rounds = Start(guess), False, 0
 
 
@@ -98,8 +99,8 @@ def _by_newton(pilot: Pilot) -> _Found | None:
     return None
 
 
-def _by_model(pilot: Pilot, x: np.ndarray) -> _Found:
-    """As `_by_newton`, but slower and surer."""
+def _by_model(pilot: Pilot, x: np.ndarray, *, wary: bool) -> _Found:
+    """As `_by_newton`, but slower and surer. It is wary once a band has failed."""
     for step in range(6):
         band = _screen(pilot, x)
         if _is_final(pilot, band):
@@ -110,12 +111,14 @@ def _by_model(pilot: Pilot, x: np.ndarray) -> _Found:
             if _reach(band, x) < 0.7:
                 break
             touched = model.touched()  # One that stands only for itself need only be kept.
-            if touched.marks[touched.marks > 1].sum() < 0.05 * len(band.kept.places):
+            if touched.marks[touched.marks > 1].sum() <= (
+                0 if wary else 0.05 * len(band.kept.places)
+            ):
                 band = _extended(band, touched)
                 break
-        if step and pilot.gauge is None:
+        if (step or wary) and pilot.gauge is None:
             pilot.rethink()
-        elif step and model.x is not None:
+        elif (step or wary) and model.x is not None:
             pilot.gauge_by(model.moves(2 * pilot.count / pilot.error))
         pilot.count = int(min((3 if model.x is None else 1.3) * pilot.count, pilot.source.room))
     return band, _block(band), x
@@ -171,13 +174,3 @@ def _extended(band: Band, more: Picked) -> Band:
     more = more._replace(marks=np.zeros(len(more.places)))
     linear = without(band.linear, more.shaken(band.cut.shake), band.cut)
     return Band(joined([band.kept, more]), linear, band.cut)
-
-
-def _within(start: Start | None, index: np.ndarray) -> Start | None:
-    """A start in terms of the kept rows, which are in order, if its whole basis is among them."""
-    if start is None or start.basis is None or len(index) == 0:
-        return None
-    basis = np.searchsorted(index, start.basis).clip(max=len(index) - 1)
-    if not np.array_equal(index[basis], start.basis):
-        return None
-    return Start(start.x, basis, None if start.dual is None else start.dual[index])

@@ -49,3 +49,22 @@ def test_columns_that_float64_cannot_tell_apart_still_give_a_good_point(fit):
     X = rng.random((200, 1)) ** np.arange(30)
     y = np.sin(6 * X[:, 1]) + 0.1 * rng.normal(size=200)
     assert fit(X, y).objective < fit(X[:, :8], y).objective
+
+
+@pytest.mark.parametrize("rates", [[0.1, 1, 10], [0.1, 3, 100], [0.1, 1, 10, 100]], ids=str)
+@pytest.mark.parametrize("n", [12, 200, 5000])
+def test_decaying_exponentials_are_not_taken_for_wild_rows(n, rates):
+    t = np.linspace(0, 10, n)
+    X = np.exp(-np.outer(t, rates))
+    y = np.exp(-t) + 2 * np.exp(-0.3 * t) + 0.01 * np.random.default_rng(0).normal(size=n)
+    found = ll.lad(X, y)
+    assert_own_optimum(found)
+    assert found.objective == pytest.approx(ll.lad(np.linalg.qr(X)[0], y).objective, rel=1e-9)
+
+
+def test_a_row_with_its_own_dummy_gets_a_lambda_of_exactly_zero():
+    rng = np.random.default_rng(0)
+    X = np.column_stack([np.ones(300), rng.normal(size=(300, 6)), np.eye(300)[:, :8]])
+    found = ll.quantile(X, rng.normal(size=300).round(), 0.9, weights=rng.integers(1, 3, 300))
+    assert_own_optimum(found)
+    assert not found.solution.dual[:8].any()
