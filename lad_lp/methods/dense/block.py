@@ -52,7 +52,8 @@ class Block:
             claim = self.exchange(algebra, Budget(0, None, budget.iterations), x, basis, dual)
             if claim.status != Status.LIMIT:
                 return claim
-        count, before = max(3 * k + 20, math.isqrt(n * k)), budget.iterations
+        # With few columns, exchanges among more rows are cheaper than one more Newton step.
+        count, before = max(3 * k + 20, math.isqrt(n * max(k, min(4 * k, 64)))), budget.iterations
         with np.errstate(all="ignore"):
             loss, pull = self.loss_at(x), self.linear[0].dot(self.frame.transform)
             if many and not near:

@@ -53,7 +53,7 @@ def approach(
             break
         _round_off(loss, norms, width, k)
         move = _step(Q, loss, pull, z) / width
-        if not move > (0.25 if count == final else -1.0):
+        if not move > (1.0 if count == final else -1.0):
             break
         if move < 1:
             count = max(count // 3, final)

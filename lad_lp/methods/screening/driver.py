@@ -88,7 +88,7 @@ def _by_newton(pilot: Pilot) -> _Found | None:
             return band, block, x
         guess = _newton(band, block)
         reach = math.inf if guess is None else _reach(band, guess)
-        if guess is not None and reach < 0.7:
+        if guess is not None and reach < 0.85:
             return band, block, guess
         distance = reach * kept  # About as many rows as a band would need.
         if guess is None or not 0 < distance < 3 * expected:
@@ -108,7 +108,7 @@ def _by_model(pilot: Pilot, x: np.ndarray, *, wary: bool) -> _Found:
         model = Model(band, pilot.sample, pilot.budget)
         if model.x is not None:
             x = model.x
-            if _reach(band, x) < 0.7:
+            if not wary and _reach(band, x) < 0.7:  # It is blind to rows that the band lacks.
                 break
             touched = model.touched()  # One that stands only for itself need only be kept.
             if touched.marks[touched.marks > 1].sum() <= (

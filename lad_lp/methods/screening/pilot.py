@@ -130,7 +130,7 @@ class Pilot:
         elif start is not None and self._is_near(x):
             self.x, self.count = x, 2 * self.least
         else:
-            final = max(int(0.3 * m * balance), 5 * k)
+            final = max(int(0.4 * m * balance), 5 * k)
             self.x = x + block.approach(x, 2 * m // 5, final, cold=start is None)
             self.count = max(int(self.error / 8), 2 * self.least)
 
@@ -177,7 +177,7 @@ class Pilot:
         """The rows needed after a Newton step over this many, whose Hessian came from `kept`."""
         n, k = self.source.shape
         slip = math.sqrt(k / kept) + 0.1 * distance / (n * self.source.balance)
-        return max(int(1.8 * slip * distance + 2.5 * math.sqrt(k * distance)), self.least)
+        return max(int(1.25 * slip * distance + 1.75 * math.sqrt(k * distance)), self.least)
 
     def cut(self, x: np.ndarray) -> Cut:
         """The cut around x that keeps about `count` rows. If more are tied there, it shakes."""
