@@ -7,4 +7,8 @@ it is first used.
 
 import lazy_loader
 
+from lad_lp import _moved, lsav  # noqa: F401
+
+del lsav  # A folder is bound to its name on its first import, and would then hide the function.
+
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,6 +1,7 @@
 from .core.errors import InputError as InputError
 from .core.errors import LadError as LadError
 from .core.errors import MissingExtraError as MissingExtraError
+from .core.errors import PrecisionWarning as PrecisionWarning
 from .core.problem import Problem as Problem
 from .core.solution import Certificate as Certificate
 from .core.solution import Solution as Solution
@@ -8,6 +9,8 @@ from .core.solution import Status as Status
 from .lp.files import read_lp as read_lp
 from .lp.program import LinearProgram as LinearProgram
 from .lp.program import LPSolution as LPSolution
+from .lsav.fit import LsavFit as LsavFit
+from .lsav.fit import lsav as lsav
 from .modelling.array_functions import diff as diff
 from .modelling.conflicts import FitError as FitError
 from .modelling.expressions import Expression as Expression
@@ -24,8 +27,6 @@ from .modelling.losses import deadzone as deadzone
 from .modelling.losses import l1 as l1
 from .modelling.losses import linf as linf
 from .modelling.losses import pinball as pinball
-from .modelling.lsav import LsavFit as LsavFit
-from .modelling.lsav import lsav as lsav
 from .modelling.model import Model as Model
 from .modelling.model import ModelResult as ModelResult
 from .modelling.quantiles import quantiles as quantiles

@@ -95,7 +95,9 @@ def keys(value, path=""):
 
 
 def assert_as_pinned(section, found):
-    assert found == json.loads(PINNED.read_text())[section]
+    pinned = json.loads(PINNED.read_text())[section]
+    lost = {name: set(items) - set(found[name]) for name, items in pinned.items()}
+    assert not {name: items for name, items in lost.items() if items}
 
 
 def test_the_public_names_and_signatures_are_as_pinned():

@@ -15,7 +15,7 @@ from lad_lp.cli.survey import Survey, encoded, encoder_for, missing_in, surveyed
 from lad_lp.cli.tables.parts import Part, parts_of
 from lad_lp.cli.task import Statement, statement
 from lad_lp.core.errors import InputError, LadError, require
-from lad_lp.core.progress import reporter
+from lad_lp.core.progress import Meter
 from lad_lp.core.solution import Status
 from lad_lp.modelling.conflicts import FitError, require_optimal
 from lad_lp.modelling.constraints import constraint_rows
@@ -42,7 +42,7 @@ def run(arguments: argparse.Namespace) -> int:
         print_note(note)
     with _cluster(arguments.scheduler):
         tasks = [task(partial(surveyed, part, stated, len(parts))) for part in parts]
-        surveys = computed(tasks, reporter(True, "survey, block"))
+        surveys = computed(tasks, Meter(True, "survey, block"))
         levels = list(_levels(parts, surveys, stated, arguments.time_limit))
     used, dropped = sum(s.used for s in surveys), sum(s.dropped for s in surveys)
     if arguments.json:

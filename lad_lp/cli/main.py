@@ -65,7 +65,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(arguments: argparse.Namespace) -> int:
-    from lad_lp.cli.waiting import explaining_compilation  # Numba is too slow for --version.
+    from lad_lp.cli.compile_notice import explaining_compilation  # Numba is too slow for --version.
 
     with explaining_compilation():
         return int(arguments.run(arguments))

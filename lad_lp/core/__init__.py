@@ -1,1 +1,1 @@
-"""The problem, its solution, and the checker that judges every answer."""
+"""The problem, its solution, the errors and the checks of input."""

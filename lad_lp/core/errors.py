@@ -18,6 +18,10 @@ class MissingExtraError(LadError, ImportError):
     """A feature needs an optional dependency. The message names the extra to install."""
 
 
+class PrecisionWarning(UserWarning):
+    """The answer is proved, but float64 cannot show it well, or a row looks like rounding error."""
+
+
 def require(module: str, extra: str) -> ModuleType:
     """Import an optional dependency, or say which extra brings it."""
     try:

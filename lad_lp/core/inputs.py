@@ -11,9 +11,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from lad_lp.core.compiled import kernel
 from lad_lp.core.errors import InputError
-from lad_lp.core.parallel import share
+from lad_lp.kernels.compiling import kernel
+from lad_lp.kernels.threads import share
 
 Matrix: TypeAlias = Any  # A 2-D NumPy array or a SciPy csr_array.
 

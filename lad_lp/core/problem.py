@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from lad_lp.core.checker import objective_at
+from lad_lp.core import storage
 from lad_lp.core.errors import InputError
 from lad_lp.core.inputs import Matrix, as_matrix, as_slopes, as_vector
 from lad_lp.core.rows import Rows, stack
@@ -116,20 +116,18 @@ class Problem:
 
     def objective(self, x: Any) -> float:
         """The sum of rho_i(r_i) at x: inf if x breaks a constraint by more than rounding error."""
+        from lad_lp.checker.certify import objective_at
+
         return objective_at(self, as_vector(x, "x", self.shape[1]))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the problem, whole or not at all, to a .npz or .csv file."""
-        from lad_lp.core import storage
-
-        storage.save(self, path)
+        storage.save(self.blocks, path)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Problem:
         """Read a problem that `save` wrote."""
-        from lad_lp.core import storage
-
-        return storage.load(path)
+        return storage.load(path, cls)
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"a Problem cannot be changed; build a new one with another {name}")

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lad_lp.core.compiled import lean_kernel
 from lad_lp.core.inputs import Matrix, frozen
-from lad_lp.core.products import TILE, Csr, dots
+from lad_lp.kernels.compiling import lean_kernel
+from lad_lp.kernels.products import TILE, Csr, dots
 
 PIECE = 1 << 20  # The most entries of A in a piece of work for one core.
 

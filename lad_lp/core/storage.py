@@ -12,17 +12,19 @@ import math
 import os
 import zipfile
 from array import array
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from lad_lp.core.errors import InputError
 from lad_lp.core.files import replacing
 from lad_lp.core.inputs import Matrix
-from lad_lp.core.problem import Problem
+from lad_lp.core.rows import Rows, stack
+
+T = TypeVar("T")
 
 FORMAT = 1
 SUFFIXES = (".npz", ".csv")
@@ -34,18 +36,18 @@ _HEADER = ["y", "up", "down"]
 _CELLS = 1 << 16  # Of a .csv file, formatted at a time.
 
 
-def save(problem: Problem, path: str | os.PathLike[str]) -> None:
-    """Write the problem in the form that the path's extension names."""
+def save(blocks: Sequence[Rows], path: str | os.PathLike[str]) -> None:
+    """Write a problem's rows in the form that the path's extension names."""
     write = _write_npz if suffix_of(path, SUFFIXES) == ".npz" else _write_csv
     with replacing(path) as scratch:
-        write(problem, scratch)
+        write(blocks, scratch)
 
 
-def load(path: str | os.PathLike[str]) -> Problem:
-    """Read a problem in the form that the path's extension names."""
+def load(path: str | os.PathLike[str], build: Callable[..., T]) -> T:
+    """`build(A, y, up, down)`, from a file in the form that its extension names."""
     read = _read_npz if suffix_of(path, SUFFIXES) == ".npz" else _read_csv
     with reading(path):
-        return read(Path(path))
+        return build(*read(Path(path)))
 
 
 def suffix_of(path: str | os.PathLike[str], known: tuple[str, ...]) -> str:
@@ -92,9 +94,9 @@ def decoded(content: bytes) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _write_npz(problem: Problem, path: Path) -> None:
-    A = problem.A
-    arrays: dict[str, Any] = {"y": problem.y, "up": problem.up, "down": problem.down}
+def _write_npz(blocks: Sequence[Rows], path: Path) -> None:
+    A, *vectors = stack(blocks).spread()
+    arrays: dict[str, Any] = dict(zip(_HEADER, vectors, strict=True))
     if isinstance(A, np.ndarray):
         arrays["A"] = A
     else:
@@ -109,7 +111,7 @@ def _limit_columns(columns: int, entries: int) -> None:
         raise InputError(f"A has {columns} columns but {entries} entries; drop the empty columns")
 
 
-def _read_npz(path: Path) -> Problem:
+def _read_npz(path: Path) -> tuple[Matrix, ...]:
     with path.open("rb") as file:
         with _intact():
             archive = zipfile.ZipFile(file)
@@ -126,7 +128,7 @@ def _read_npz(path: Path) -> Problem:
                 f"it has format {version}, and this lad_lp reads format {FORMAT}; upgrade lad_lp"
             )
         A = _member(archive, "A") if "A.npy" in archive.namelist() else _sparse_matrix(archive)
-        return Problem(A, *(_member(archive, name) for name in _HEADER))
+        return A, *(_member(archive, name) for name in _HEADER)
 
 
 @contextmanager
@@ -176,19 +178,19 @@ def _sparse_matrix(archive: zipfile.ZipFile) -> Matrix:
         return csr_array((data, indices, indptr), shape=(n, k))
 
 
-def _write_csv(problem: Problem, path: Path) -> None:
-    k = problem.shape[1]
+def _write_csv(blocks: Sequence[Rows], path: Path) -> None:
+    k = blocks[0].A.shape[1]
     step = max(_CELLS // k, 1)
     with path.open("w", encoding="ascii", newline="") as file:
         print(*_HEADER, *(f"a{j}" for j in range(k)), sep=",", file=file)
-        for block in (block.spread() for block in problem.blocks):
+        for block in (block.spread() for block in blocks):
             for start in range(0, len(block.y), step):
                 rows = block.take(slice(start, start + step)).densified()
                 table = np.column_stack([rows.y, rows.up, rows.down, rows.A])
                 file.writelines(",".join(map(repr, row)) + "\n" for row in table.tolist())
 
 
-def _read_csv(path: Path) -> Problem:
+def _read_csv(path: Path) -> tuple[Matrix, ...]:
     text = decoded(path.read_bytes())
     first = text.lstrip()[:20]
     delimiter = next((c for c in first if c in ",;\t"), ",")
@@ -208,7 +210,7 @@ def _read_csv(path: Path) -> Problem:
             )
         values.extend(_numbers(cells, header, number))
     table = np.frombuffer(values).reshape(-1, len(header))
-    return Problem(table[:, 3:], *table[:, :3].T)
+    return table[:, 3:], *table[:, :3].T
 
 
 def _lines(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:

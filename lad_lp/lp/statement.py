@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from lad_lp.core.checker import certify
+from lad_lp.checker.certify import certify
 from lad_lp.core.inputs import frozen
 from lad_lp.core.problem import Problem
 from lad_lp.core.rows import Rows

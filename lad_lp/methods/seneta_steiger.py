@@ -18,10 +18,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lad_lp.core.parallel import serial_blas
 from lad_lp.core.problem import Problem
 from lad_lp.core.rows import Rows
 from lad_lp.core.solution import Budget, Claim, Start, Status
+from lad_lp.kernels.threads import serial_blas
 from lad_lp.methods.dense.block import Block
 from lad_lp.methods.dense.elimination import Elimination, split
 from lad_lp.methods.dense.tableau import Coordinates, Tableau, mean_slopes

@@ -14,11 +14,11 @@ import numpy as np
 
 from lad_lp.core.errors import InputError
 from lad_lp.core.inputs import Matrix, as_tau, as_vector, as_weights
-from lad_lp.core.parallel import share
 from lad_lp.core.problem import Problem
 from lad_lp.core.rows import Rows, stack
 from lad_lp.core.solution import Solution
 from lad_lp.core.tolerances import EPS, ROUNDING
+from lad_lp.kernels.threads import share
 from lad_lp.modelling.constraints import constraint_rows
 from lad_lp.modelling.fits import Fit, fit_of, observations
 from lad_lp.solving.solve import SolverChoice, solve

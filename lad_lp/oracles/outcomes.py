@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from lad_lp.core.checker import certify
+from lad_lp.checker.certify import certify
 from lad_lp.core.problem import Problem
 from lad_lp.core.rows import Rows
 from lad_lp.core.solution import Budget, Claim, Status

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from lad_lp.core.checker import check_optimal
+from lad_lp.checker.certify import check_optimal
 from lad_lp.core.inputs import frozen
 from lad_lp.core.problem import Problem
 from lad_lp.core.solution import Budget, Claim, Status

@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg, sparse
 
-from lad_lp.core.compiled import kernel
 from lad_lp.core.inputs import Matrix, frozen
 from lad_lp.core.problem import Problem
-from lad_lp.core.products import exact_residual
 from lad_lp.core.rows import as_csr
 from lad_lp.core.tolerances import EPS
+from lad_lp.kernels.compiling import kernel
+from lad_lp.kernels.products import exact_residual
 
 _DEPENDENT = 1e-13  # Of the largest pivot of the points' QR factorisation.
 _PARALLEL = 1e-3  # Likewise.

@@ -8,9 +8,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from lad_lp.core.parallel import CORES
-from lad_lp.core.progress import Progress, reporter
+from lad_lp.core.progress import Meter, Progress
 from lad_lp.core.solution import Solution
+from lad_lp.kernels.threads import CORES
 from lad_lp.regression.sample import InferenceError, Sample
 
 FEWEST_CLUSTERS = 5
@@ -31,7 +31,7 @@ def resampled_fits(
         counts = counts if clusters is None else counts[clusters]
         return _determined(sample, counts, sample.refit(sample.tau, counts=counts))
 
-    report, batch = reporter(progress, "bootstrap"), max(8 * CORES, draws // 100)
+    report, batch = Meter(progress, "bootstrap"), max(8 * CORES, draws // 100)
     found: list[np.ndarray | InferenceError] = []
     while len(found) < draws:
         found += sample.each(draw, range(len(found), min(len(found) + batch, draws)))

@@ -21,7 +21,7 @@ from lad_lp.core.errors import InputError
 from lad_lp.core.inputs import Matrix, as_floats, as_matrix, frozen
 from lad_lp.regression.factors import Scope, Values
 from lad_lp.regression.formula import Formula, parse_formula
-from lad_lp.regression.room import require_room
+from lad_lp.regression.size_limits import require_room
 from lad_lp.regression.table import Table
 
 # X is sparse if it has this many columns, and at most this share of its entries are not zero.

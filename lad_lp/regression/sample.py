@@ -12,11 +12,11 @@ from scipy import linalg, sparse
 
 from lad_lp.core.errors import InputError
 from lad_lp.core.inputs import Matrix, frozen
-from lad_lp.core.parallel import serial_blas, share
 from lad_lp.core.problem import Problem
 from lad_lp.core.rows import Rows
 from lad_lp.core.solution import Solution, Status
 from lad_lp.core.tolerances import floors
+from lad_lp.kernels.threads import serial_blas, share
 from lad_lp.solving.solve import solve
 
 Job = TypeVar("Job")

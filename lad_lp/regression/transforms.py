@@ -12,7 +12,7 @@ import pandas as pd
 from formulaic.transforms import TRANSFORMS as FORMULAIC
 
 from lad_lp.core.errors import InputError
-from lad_lp.regression.room import require_room
+from lad_lp.regression.size_limits import require_room
 
 
 def _sized(basis: Callable[..., Any]) -> Callable[..., Any]:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from lad_lp.core.checker import certify
+from lad_lp.checker.certify import certify
 from lad_lp.core.errors import InputError
 from lad_lp.core.inputs import as_number, as_vector
 from lad_lp.core.problem import Problem

@@ -12,12 +12,12 @@ from functools import cached_property
 
 import numpy as np
 
+from lad_lp.checker.tally import tally
 from lad_lp.core.inputs import Matrix
-from lad_lp.core.parallel import serial_blas, share
 from lad_lp.core.rows import Rows, stack
 from lad_lp.core.solution import Solution
-from lad_lp.core.tally import tally
 from lad_lp.core.tolerances import DRIFT, EPS, ROUNDING, SPREAD, Floors, floors
+from lad_lp.kernels.threads import serial_blas, share
 
 _RANK = 1e-12  # Pinned rows that are worse conditioned than this are not taken to determine x.
 _TIE = 1e-5  # Of its slope: a lambda this far from its bound is inside, whatever the conditioning.

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from lad_lp.core.checker import certify, check_optimal, excuse
+from lad_lp.checker.certify import certify, check_optimal, excuse
 from lad_lp.core.errors import InputError
 from lad_lp.core.inputs import as_count, as_number, as_vector
 from lad_lp.core.problem import Problem

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -13,13 +14,13 @@ import numpy as np
 from lad_lp.core.errors import InputError
 from lad_lp.core.inputs import as_count
 from lad_lp.core.problem import Problem
+from lad_lp.core.progress import Meter
 from lad_lp.core.solution import Solution
 from lad_lp.core.tolerances import DRIFT, ROUNDING
 from lad_lp.solving.solve import SolverChoice, as_time_limit, as_tolerance, name_of, verify
 from lad_lp.solving.solvers import Need, find
 from lad_lp.validation.families import KINDS, as_kinds, generate
 from lad_lp.validation.findings import AuditReport, Failure
-from lad_lp.validation.progress import Progress
 from lad_lp.validation.shrinking import Enough, shrink
 from lad_lp.validation.trials import (
     Trial,
@@ -93,15 +94,16 @@ def audit(
     judge = _Judge(solver, as_tolerance(tolerance), as_time_limit(time_limit), lines)
     failures: list[Failure] = []
     tried = undecided = 0
-    with Progress(count, shown=progress) as meter:
+    with closing(Meter(bool(progress), "audit", patient=True)) as meter:
         for family, problem in generate(kinds, count, seed, lines=lines):
             trial = judge.attempt(problem)
             undecided += trial.verdict == Verdict.UNDECIDED
             if trial.verdict not in (Verdict.RIGHT, Verdict.UNDECIDED):
-                small = judge.shrunk(problem, trial, meter) if shrink else (problem, trial)
+                show = partial(meter, tried, count)
+                small = judge.shrunk(problem, trial, show) if shrink else (problem, trial)
                 failures.append(_failure(*small, family, tried, problem))
             tried += 1
-            meter.show(tried, len(failures))
+            meter(tried, count, f"{len(failures)} failed")
             if len(failures) >= most or (trial.verdict == Verdict.TIMED_OUT and most < math.inf):
                 break
     return AuditReport(name_of(solver), kinds, seed, count, tried, undecided, tuple(failures))
@@ -146,7 +148,9 @@ class _Judge:
             return replace(trial, verdict=Verdict.RIGHT, reason="")
         return trial
 
-    def shrunk(self, problem: Problem, trial: Trial, meter: Progress) -> tuple[Problem, Trial]:
+    def shrunk(
+        self, problem: Problem, trial: Trial, show: Callable[[str], None]
+    ) -> tuple[Problem, Trial]:
         """The simplest problem found with the same outcome, that fails in the same way."""
         best, strict, last = reference(problem)(), self, trial
         if trial.verdict == Verdict.WRONG and trial.solution is not None:
@@ -158,7 +162,7 @@ class _Judge:
             nonlocal last, hangs
             if hangs >= _MOST_HANGS or time.monotonic() > deadline:
                 raise Enough
-            meter.show_shrinking(smaller.shape[0])
+            show(f"shrinking a failure, at {smaller.shape[0]} rows")
             known = reference(smaller)()
             if known.status != best.status:
                 return False

@@ -14,8 +14,8 @@ import pytest
 
 import lad_lp as ll
 from lad_lp.cli.check import check
+from lad_lp.cli.compile_notice import explaining_compilation
 from lad_lp.cli.main import main
-from lad_lp.cli.waiting import explaining_compilation
 
 ROOT = Path(__file__).parents[2]
 STACK = 'stackloss.csv "stack_loss ~ air_flow + water_temp + acid_conc"'

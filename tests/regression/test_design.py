@@ -6,7 +6,7 @@ import pytest
 from scipy import sparse
 
 from lad_lp import InputError
-from lad_lp.regression import room
+from lad_lp.regression import size_limits
 from lad_lp.regression.design import build_design
 
 
@@ -188,6 +188,6 @@ def test_bad_weights_are_refused(data, weights, message):
 
 
 def test_a_design_beyond_the_memory_names_its_largest_term(data, monkeypatch):
-    monkeypatch.setattr(room, "memory", lambda: 20_000)
+    monkeypatch.setattr(size_limits, "memory", lambda: 20_000)
     with pytest.raises(InputError, match=r"the term g:poly\(x, 3\) makes 9 columns.*GiB"):
         build_design("y ~ z + g:poly(x, 3)", data)

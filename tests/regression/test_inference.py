@@ -5,7 +5,7 @@ from scipy import stats
 
 import lad_lp as ll
 from cases import interval_coverage
-from lad_lp.core import parallel
+from lad_lp.kernels import threads
 from lad_lp.regression import bootstrap, design, sample
 from lad_lp.regression.inference import METHODS
 
@@ -104,7 +104,7 @@ def test_the_bootstrap_does_not_depend_on_the_cores(data, monkeypatch):
     found = []
     monkeypatch.setattr(sample, "_SHARED_FROM", 0)
     for cores in (1, 3):
-        monkeypatch.setattr(parallel, "CORES", cores)
+        monkeypatch.setattr(threads, "CORES", cores)
         monkeypatch.setattr(bootstrap, "CORES", cores)
         found.append(ll.regress("y ~ g", data).conf_int(method="bootstrap", draws=40))
     pd.testing.assert_frame_equal(*found, check_exact=True)
@@ -121,7 +121,7 @@ def test_the_bootstrap_reports_progress(data, capsys):
     result.std_errors("bootstrap", draws=20, progress=lambda *counts: seen.append(counts))
     assert seen[-1] == (20, 20) and not capsys.readouterr().err
     result.std_errors("bootstrap", draws=10, progress=True)
-    assert capsys.readouterr().err.endswith("10 of 10\n")
+    assert " 10/10 " in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -1,9 +1,11 @@
+import re
+
 import numpy as np
 import pytest
 
 import lad_lp as ll
+from lad_lp.core import progress
 from lad_lp.solving.solvers import SOLVERS
-from lad_lp.validation import progress
 from lad_lp.validation.audit import kinds_for
 from lad_lp.validation.families import FAMILIES, KINDS, generate, problem_at
 from tests.validation import planted
@@ -98,7 +100,7 @@ def test_a_long_run_shows_progress_on_standard_error(monkeypatch, capsys):
     ll.audit("auto", count=2, progress=False)
     assert capsys.readouterr() == ("", "")
     ll.audit("auto", count=2)
-    assert capsys.readouterr().err.startswith("audit: 1 of 2 problems, 0 failed\n")
+    assert re.search(r"audit: .* 1/2 .*0 failed", capsys.readouterr().err)
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ from lad_lp.cli.tables.layout import HEAD, Row, extent, locate, without_foot
 from lad_lp.cli.tables.names import folded, tidy
 from lad_lp.cli.tables.request import Grid, Request, shown
 from lad_lp.core.errors import InputError, LadError, require
-from lad_lp.regression.room import memory
+from lad_lp.regression.size_limits import memory
 
 MOST_UNPACKED = 1 << 30  # Bytes.
 _MOST_ROWS = 1 << 20  # Excel's own limit.

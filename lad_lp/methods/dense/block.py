@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from lad_lp.core.compiled import strict_kernel
-from lad_lp.core.products import add_row_exactly
 from lad_lp.core.rows import Rows
 from lad_lp.core.solution import Budget, Claim, Start, Status
 from lad_lp.core.tolerances import ROUNDING
+from lad_lp.kernels.compiling import strict_kernel
+from lad_lp.kernels.products import add_row_exactly
 from lad_lp.methods.dense import newton
 from lad_lp.methods.dense.confirm import confirm
 from lad_lp.methods.dense.frame import frame_of

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from lad_lp.core.compiled import kernel, part, unsigned
+from lad_lp.kernels.compiling import kernel, part, unsigned
 
 _CACHED = 4096  # Entries of Q that stay in the first-level cache together.
 _MANY = 40  # Columns from which BLAS is the faster.

@@ -7,8 +7,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from lad_lp.core.compiled import strict_kernel, unsigned
-from lad_lp.core.products import (
+from lad_lp.kernels.compiling import strict_kernel, unsigned
+from lad_lp.kernels.products import (
     TILE,
     add_row_exactly,
     add_rows_exactly,

@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lad_lp.core.compiled import kernel, strict_kernel
-from lad_lp.core.products import add_product
 from lad_lp.core.tolerances import EPS
+from lad_lp.kernels.compiling import kernel, strict_kernel
+from lad_lp.kernels.products import add_product
 from lad_lp.methods.dense.columns import dot, gram_of, transformed, transposed
 
 _SUSPECT = 1e-5  # Of a column's norm: a remainder that the Gram matrix does not give accurately.

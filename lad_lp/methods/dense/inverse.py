@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lad_lp.core.compiled import case
+from lad_lp.kernels.compiling import case
 from lad_lp.methods.dense.columns import combine, dot
 from lad_lp.methods.dense.frame import Frame
 from lad_lp.methods.exchange.loop import carry, edge, replace

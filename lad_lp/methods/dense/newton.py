@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lad_lp.core.compiled import kernel, part, unsigned
+from lad_lp.kernels.compiling import kernel, part, unsigned
 from lad_lp.methods.dense.columns import combine, dot, gram_of
 from lad_lp.methods.dense.frame import Frame, orthonormalise
 from lad_lp.methods.exchange.refresh import set_bounds

@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lad_lp.core.compiled import case, part, unsigned
-from lad_lp.core.lanes import fma, lane, load, splat, store, totals
 from lad_lp.core.rows import Rows
 from lad_lp.core.solution import Budget, Claim, Start
+from lad_lp.kernels.compiling import case, part, unsigned
+from lad_lp.kernels.simd import fma, lane, load, splat, store, totals
 from lad_lp.methods.dense.block import Block
 from lad_lp.methods.dense.elimination import Elimination, Split, split
 from lad_lp.methods.dense.frame import Frame

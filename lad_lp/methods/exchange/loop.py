@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lad_lp.core.compiled import generic, lean_kernel, part, unsigned
+from lad_lp.kernels.compiling import generic, lean_kernel, part, unsigned
 from lad_lp.methods.exchange.step import (
     Breakpoints,
     break_tie,

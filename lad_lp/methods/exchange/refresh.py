@@ -12,8 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from lad_lp.core.compiled import strict_kernel, unsigned
-from lad_lp.core.products import (
+from lad_lp.core.tolerances import EPS, ROUNDING
+from lad_lp.kernels.compiling import strict_kernel, unsigned
+from lad_lp.kernels.products import (
     TILE,
     add_exactly,
     add_row_exactly,
@@ -24,7 +25,6 @@ from lad_lp.core.products import (
     magnitude,
     magnitudes,
 )
-from lad_lp.core.tolerances import EPS, ROUNDING
 from lad_lp.methods.exchange.loop import Vertex
 
 TIE = ROUNDING * 3 / 8  # Of a row's terms: a residual this small may have either sign.

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lad_lp.core.compiled import part, unsigned
+from lad_lp.kernels.compiling import part, unsigned
 
 _FEW = 24  # Breakpoints among which selection is quicker than one more pass to thin them.
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from lad_lp.core.parallel import share
 from lad_lp.core.problem import Problem
 from lad_lp.core.rows import Rows
 from lad_lp.core.solution import Budget, Claim, Start, Status
+from lad_lp.kernels.threads import share
 from lad_lp.methods.dense.block import scattered
 from lad_lp.methods.screening.driver import screened
 from lad_lp.methods.screening.pieces import Piece

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from lad_lp.core.compiled import kernel, strict_kernel, unsigned
 from lad_lp.core.inputs import frozen
-from lad_lp.core.products import TILE, add_rows, add_rows_exactly, dots, load_slopes, magnitude
 from lad_lp.core.rows import Rows
 from lad_lp.core.tolerances import ROUNDING
+from lad_lp.kernels.compiling import kernel, strict_kernel, unsigned
+from lad_lp.kernels.products import TILE, add_rows, add_rows_exactly, dots, load_slopes, magnitude
 from lad_lp.methods.screening.pieces import ONE, Cut, Picked, Piece, noise, random_at
 
 

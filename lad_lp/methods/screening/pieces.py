@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lad_lp.core.compiled import kernel, part, unsigned
 from lad_lp.core.inputs import frozen
-from lad_lp.core.products import TILE, dots
 from lad_lp.core.rows import Rows
+from lad_lp.kernels.compiling import kernel, part, unsigned
+from lad_lp.kernels.products import TILE, dots
 
 ONE = frozen(np.ones(1))
 

@@ -8,9 +8,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from lad_lp.core.compiled import lean_kernel
 from lad_lp.core.inputs import frozen
 from lad_lp.core.solution import Budget, Claim, Start, Status
+from lad_lp.kernels.compiling import lean_kernel
 from lad_lp.methods.dense.block import Block
 from lad_lp.methods.dense.newton import ranked
 from lad_lp.methods.screening import passes

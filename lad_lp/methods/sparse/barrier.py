@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lad_lp.core.compiled import lean_kernel, part, unsigned
-from lad_lp.core.products import Csr
+from lad_lp.kernels.compiling import lean_kernel, part, unsigned
+from lad_lp.kernels.products import Csr
 
 INSIDE = 0.01  # lambda starts at least this share of its range from its bounds.
 OFF_CENTRE = 10.0

@@ -16,10 +16,10 @@ from scipy.linalg import solve_triangular
 from scipy.linalg.blas import dtrsv
 from scipy.linalg.lapack import dpotrf
 
-from lad_lp.core.compiled import lean_kernel, unsigned
 from lad_lp.core.inputs import Matrix
-from lad_lp.core.products import Csr
 from lad_lp.core.solution import Budget
+from lad_lp.kernels.compiling import lean_kernel, unsigned
+from lad_lp.kernels.products import Csr
 from lad_lp.methods.sparse.barrier import multiply
 from lad_lp.methods.sparse.factors import STRETCH
 from lad_lp.methods.sparse.ordering import Plan, long_rows, plan

@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lad_lp.core.compiled import case, lean_kernel, part, unsigned
 from lad_lp.core.inputs import Matrix
-from lad_lp.core.products import Csr, dots
 from lad_lp.core.rows import as_csr
 from lad_lp.core.solution import Budget
 from lad_lp.core.tolerances import EPS
+from lad_lp.kernels.compiling import case, lean_kernel, part, unsigned
+from lad_lp.kernels.products import Csr, dots
 from lad_lp.methods.exchange.loop import carry, edge, replace
 from lad_lp.methods.sparse import lu as factors
 from lad_lp.methods.sparse.factors import USED, Lu

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lad_lp.core.compiled import lean_kernel, part, unsigned
-from lad_lp.core.products import Csr
+from lad_lp.kernels.compiling import lean_kernel, part, unsigned
+from lad_lp.kernels.products import Csr
 
 STRETCH = 1 << 26  # A factorisation's operations between two looks at the clock and at Ctrl-C.
 

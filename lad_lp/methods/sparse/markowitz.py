@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lad_lp.core.compiled import lean_kernel, part, unsigned
-from lad_lp.core.products import Csr
+from lad_lp.kernels.compiling import lean_kernel, part, unsigned
+from lad_lp.kernels.products import Csr
 from lad_lp.methods.sparse.factors import RANK, STRETCH, USED, Lu, close_eta, close_slot, push
 
 THRESHOLD = 0.2  # A pivot is at least this share of the largest entry left in its slot.

@@ -11,10 +11,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spilu
 
-from lad_lp.core.compiled import lean_kernel, unsigned
 from lad_lp.core.inputs import Matrix
-from lad_lp.core.products import Csr
 from lad_lp.core.rows import as_csr
+from lad_lp.kernels.compiling import lean_kernel, unsigned
+from lad_lp.kernels.products import Csr
 
 LAPACK_SPEED = 25  # Dense operations in the time of one through an index.
 LAPACK_CALLS = 3e4  # The cost of having a dense block at all.

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from lad_lp.core.compiled import lean_kernel, unsigned
 from lad_lp.core.inputs import Matrix
-from lad_lp.core.products import Csr
 from lad_lp.core.rows import as_csr
+from lad_lp.kernels.compiling import lean_kernel, unsigned
+from lad_lp.kernels.products import Csr
 
 MOST_PASSES = 30
 SETTLED = 0.1  # The change in the logarithm of a scale at which passes stop.

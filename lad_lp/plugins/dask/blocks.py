@@ -12,7 +12,7 @@ import numpy as np
 from dask.delayed import Delayed
 
 from lad_lp.core.errors import InputError
-from lad_lp.core.progress import Progress, reporter
+from lad_lp.core.progress import Meter, Progress
 from lad_lp.core.rows import Rows
 from lad_lp.methods.screening.pieces import Piece
 from lad_lp.modelling.fits import observations
@@ -57,7 +57,7 @@ class Blocks:
     def run(self, jobs: Sequence[Job]) -> tuple[list[Any], list[Any]]:
         """One pass, with a job for each span. Returns their first results, and their second."""
         self.passes += 1
-        results = computed(self.tasks(jobs), reporter(self.progress, f"pass {self.passes}, block"))
+        results = computed(self.tasks(jobs), Meter(self.progress, f"pass {self.passes}, block"))
         results += self.locally(jobs)
         return [first for first, _ in results], [second for _, second in results]
 

@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 import dask.array as da
 import numpy as np
 
-from lad_lp.core import checker
+from lad_lp.checker import certify as checker
+from lad_lp.checker.tally import Tally, tally
 from lad_lp.core.inputs import frozen
-from lad_lp.core.parallel import serial_blas
 from lad_lp.core.problem import Problem
 from lad_lp.core.rows import Rows
 from lad_lp.core.solution import Budget, Certificate, Claim, Start, Status, brief
-from lad_lp.core.tally import Tally, tally
 from lad_lp.core.tolerances import ROUNDING, Floors, floors
+from lad_lp.kernels.threads import serial_blas
 from lad_lp.methods.dense.block import scattered
 from lad_lp.methods.screening import passes
 from lad_lp.methods.screening.driver import screened

@@ -22,8 +22,8 @@ from lad_lp.core.inputs import (
 )
 from lad_lp.core.solution import brief
 from lad_lp.core.tolerances import EPS
-from lad_lp.modelling.lsav_cones import longest_sum, require_enumerable
-from lad_lp.modelling.lsav_descent import Descent, Loss
+from lad_lp.lsav.cones import longest_sum, require_enumerable
+from lad_lp.lsav.descent import Descent, Loss
 from lad_lp.solving.solvers import MOST_DENSIFIED
 
 _PAPER_TOLERANCE = 1e-4

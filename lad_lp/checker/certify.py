@@ -16,14 +16,14 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from lad_lp.core import cancellation, rays
-from lad_lp.core import tally as faults
+from lad_lp.checker import cancellation, rays
+from lad_lp.checker import tally as faults
+from lad_lp.checker.tally import Tally, tally
 from lad_lp.core.inputs import all_finite, frozen
-from lad_lp.core.parallel import share
 from lad_lp.core.rows import Rows
 from lad_lp.core.solution import Certificate, Claim, Solution, Status
-from lad_lp.core.tally import Tally, tally
 from lad_lp.core.tolerances import ROUNDING, UNDERFLOW, Floors, floors
+from lad_lp.kernels.threads import share
 
 if TYPE_CHECKING:
     from lad_lp.core.problem import Problem

@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 
 import lad_lp as ll
-from lad_lp.core.checker import certify
+from lad_lp.checker.certify import certify
 from lad_lp.core.solution import Claim
 from lad_lp.validation.families import KINDS, generate
 

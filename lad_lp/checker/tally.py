@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lad_lp.core.compiled import kernel, part, unsigned
-from lad_lp.core.products import TILE, add_rows, dots, load_slopes, magnitude
 from lad_lp.core.rows import Rows
 from lad_lp.core.tolerances import UNDERFLOW, Floors, blur, drift
+from lad_lp.kernels.compiling import kernel, part, unsigned
+from lad_lp.kernels.products import TILE, add_rows, dots, load_slopes, magnitude
 
 # What can be wrong with a row, from the least grave to the gravest.
 NO_FAULT, WRONG_SIDE, OUT_OF_BOUNDS, VIOLATED, NOT_FINITE = range(5)

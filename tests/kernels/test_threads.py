@@ -9,7 +9,7 @@ import pytest
 from threadpoolctl import threadpool_info
 
 import lad_lp as ll
-from lad_lp.core.parallel import share
+from lad_lp.kernels.threads import share
 from tests.methods.screening.test_screening import regression
 
 

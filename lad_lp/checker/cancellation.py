@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from lad_lp.checker.tally import Tally
 from lad_lp.core.inputs import Matrix
-from lad_lp.core.tally import Tally
 from lad_lp.core.tolerances import EXACT_FIT, UNDERFLOW, Floors, blur, drift
 
 if TYPE_CHECKING:

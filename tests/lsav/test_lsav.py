@@ -8,7 +8,7 @@ import pytest
 from scipy import sparse
 
 import lad_lp as ll
-from lad_lp.modelling import lsav_cones
+from lad_lp.lsav import cones
 
 DATA = np.loadtxt(
     Path(__file__).parents[2] / "cases/data/lsav_example.csv", delimiter=",", skiprows=1
@@ -64,7 +64,7 @@ def least_over_all_signs(X, z, u):
 @pytest.mark.parametrize("way", ["_sweeps", "_all_signs"])
 def test_exact_agrees_with_trying_every_sign_on_degenerate_problems(way, monkeypatch):
     for name in ("_sweeps", "_all_signs"):
-        monkeypatch.setattr(lsav_cones, name, getattr(lsav_cones, way))
+        monkeypatch.setattr(cones, name, getattr(cones, way))
     rng = np.random.default_rng(0)
     for trial in range(60):
         k = 1 + trial % 5
@@ -83,7 +83,7 @@ def test_exact_recovers_a_scale_from_its_distances():
 
 
 def test_the_stated_sizes_are_the_limits():
-    assert [lsav_cones.largest_size(r) for r in (3, 4, 5)] == [7669, 481, 132]
+    assert [cones.largest_size(r) for r in (3, 4, 5)] == [7669, 481, 132]
     A = np.random.default_rng(0).normal(size=(133, 5))
     with pytest.raises(ll.InputError, match="133 rows of rank 5; pass at most 132 rows"):
         ll.lsav(A, np.ones(133), exact=True)

@@ -5,7 +5,7 @@ import numba
 import numpy as np
 
 import lad_lp as ll
-from lad_lp.core.compiled import case, generic, kernel
+from lad_lp.kernels.compiling import case, generic, kernel
 
 
 def test_closures_of_one_function_are_linked_under_different_names():

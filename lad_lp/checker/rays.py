@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lad_lp.core.cancellation import unexplained
+from lad_lp.checker.cancellation import unexplained
 from lad_lp.core.tolerances import BLUR, EPS, UNDERFLOW, drift
 
 if TYPE_CHECKING:

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lad_lp.core.compiled import case, generic, part, strict_part, unsigned
-from lad_lp.core.lanes import fma, lane, load, prefetch, splat, store, totals, with_lane
+from lad_lp.kernels.compiling import case, generic, part, strict_part, unsigned
+from lad_lp.kernels.simd import fma, lane, load, prefetch, splat, store, totals, with_lane
 
 TILE = 256
 

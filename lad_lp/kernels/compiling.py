@@ -14,7 +14,7 @@ import numba
 from numba import types
 from numba.extending import overload, register_jitable
 
-from lad_lp.core.loading import hastened
+from lad_lp.kernels.loading import hastened
 
 F = TypeVar("F", bound=Callable[..., Any])
 

@@ -1,0 +1,1 @@
+"""The checker, which judges every answer. It imports no solver."""

@@ -1,0 +1,1 @@
+"""Least squares with absolute values: the fit of z by |X b|."""
