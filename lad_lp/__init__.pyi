@@ -1,7 +1,9 @@
+from .core.errors import DataWarning as DataWarning
 from .core.errors import InputError as InputError
 from .core.errors import LadError as LadError
 from .core.errors import MissingExtraError as MissingExtraError
 from .core.errors import PrecisionWarning as PrecisionWarning
+from .core.labels import LabelWarning as LabelWarning
 from .core.problem import Problem as Problem
 from .core.solution import Certificate as Certificate
 from .core.solution import Solution as Solution

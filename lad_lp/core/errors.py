@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import importlib
+import sys
+import warnings
 from types import ModuleType
 
 
@@ -20,6 +22,18 @@ class MissingExtraError(LadError, ImportError):
 
 class PrecisionWarning(UserWarning):
     """The answer is proved, but float64 cannot show it well, or a row looks like rounding error."""
+
+
+class DataWarning(UserWarning):
+    """The input was read in a way that the user may not mean. The message gives the cure."""
+
+
+def warn(message: str, category: type[Warning] = DataWarning) -> None:
+    """Issue a warning that points at the user's own line, however deep in lad_lp it arises."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("lad_lp."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
 
 
 def require(module: str, extra: str) -> ModuleType:
