@@ -1,0 +1,47 @@
+"""Rows that look like what a cancellation has left behind.
+
+Second differences of a straight line leave entries of 1e-17 where 0 is meant, and as a constraint
+such a row binds like any other. A row that arrives ready-made cannot be known to be residue. It
+can only be seen to be far smaller than the other entries of its columns.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from lad_lp.core.inputs import Matrix
+
+RESIDUE = 1e-14  # Of a column's entries: the error of a sum of a few dozen of them.
+_SAMPLED = 1 << 12  # Rows of a dense matrix: they show its columns' sizes well within a factor 10.
+
+
+def residue_rows(A: Matrix, beside: Iterable[Matrix] = ()) -> np.ndarray:
+    """For each row of A, whether it is not 0, but all below RESIDUE of its columns' largest.
+
+    `beside` holds further rows over the same columns. The test is free of scale, so `x >= 0`
+    passes it beside a coefficient of 1e15: a caller that drops rows must also ask that they be
+    small in themselves, and look at their right-hand sides.
+
+    Examples
+    --------
+    >>> residue_rows(np.array([[0, 1e-17], [0, 0], [1e-17, 1]]), [np.ones((3, 2))])
+    array([ True, False, False])
+    """
+    limits = RESIDUE * np.max([_column_sizes(part) for part in (A, *beside)], axis=0)
+    if isinstance(A, np.ndarray):
+        return A.any(axis=1) & (np.abs(A) <= limits).all(axis=1)
+    entries = A.tocoo()
+    sizes, n = np.abs(entries.data), A.shape[0]
+    present = np.bincount(entries.row[sizes > 0], minlength=n)
+    large = np.bincount(entries.row[sizes > limits[entries.col]], minlength=n)
+    return (present > 0) & (large == 0)
+
+
+def _column_sizes(A: Matrix) -> np.ndarray:
+    if isinstance(A, np.ndarray):
+        return np.abs(A[:: len(A) // _SAMPLED + 1]).max(axis=0, initial=0.0)
+    A, sizes = A.tocsr(), np.zeros(A.shape[1])
+    np.maximum.at(sizes, A.indices, np.abs(A.data))
+    return sizes
