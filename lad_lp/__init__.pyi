@@ -1,3 +1,5 @@
+from .core.budget import Step as Step
+from .core.certificate import Certificate as Certificate
 from .core.errors import DataWarning as DataWarning
 from .core.errors import InputError as InputError
 from .core.errors import LadError as LadError
@@ -5,7 +7,6 @@ from .core.errors import MissingExtraError as MissingExtraError
 from .core.errors import PrecisionWarning as PrecisionWarning
 from .core.labels import LabelWarning as LabelWarning
 from .core.problem import Problem as Problem
-from .core.solution import Certificate as Certificate
 from .core.solution import Solution as Solution
 from .core.solution import Status as Status
 from .lp.files import read_lp as read_lp

@@ -20,9 +20,11 @@ class Meter:
     A `patient` one waits for QUIET_SECONDS, and clears its line at the end.
     """
 
-    def __init__(self, progress: Progress, label: str, *, patient: bool = False) -> None:
+    def __init__(
+        self, progress: Progress, label: str, *, patient: bool = False, began: float | None = None
+    ) -> None:
         self.progress, self.label, self.patient = progress, label, patient or progress is None
-        self.due = time.monotonic() + QUIET_SECONDS * self.patient
+        self.due = (began or time.monotonic()) + QUIET_SECONDS * self.patient
         self.bar: Any = None
 
     def __call__(self, done: int, total: int | None = None, note: str = "") -> None:

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-import math
-import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from enum import StrEnum
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+
+from lad_lp.core.budget import Budget, Step, explain
+from lad_lp.core.certificate import Certificate
 
 if TYPE_CHECKING:
     from lad_lp.core.problem import Problem
@@ -26,34 +27,6 @@ class Status(StrEnum):
 
     def __repr__(self) -> str:
         return repr(self.value)
-
-
-@dataclass(frozen=True)
-class Certificate:
-    """The checker's verdict. It is true when the proof holds.
-
-    Attributes
-    ----------
-    ok : bool
-    gap : float
-        The sum of rho_i(r_i) - lambda_i r_i, which bounds how far the objective is above the
-        least. It is inf where no bound is known, and 0 for a proved ray.
-    reason : str
-        What was proved, or the row or column at which the proof fails.
-    tolerance : float
-        The relative error that each row and column was allowed.
-    """
-
-    ok: bool
-    gap: float
-    reason: str
-    tolerance: float
-
-    def __bool__(self) -> bool:
-        return self.ok
-
-    def __str__(self) -> str:
-        return f"{'proved' if self.ok else 'not proved'}: {self.reason} (gap {self.gap:.2g})"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,6 +57,8 @@ class Solution:
         The columns that depend on others, and so were given the coefficient 0.
     feasible_point : ndarray or None
         If unbounded, the point from which `ray` leads.
+    steps : tuple of Step
+        What ran, in order.
     """
 
     problem: Problem
@@ -99,6 +74,11 @@ class Solution:
     certificate: Certificate
     aliased: tuple[int, ...] = ()
     feasible_point: np.ndarray | None = None
+    steps: tuple[Step, ...] = ()
+
+    def explain(self) -> str:
+        """The steps as a table of text."""
+        return explain(self.steps)
 
     def __repr__(self) -> str:
         return (
@@ -143,30 +123,6 @@ class Start(NamedTuple):
         if not np.array_equal(index[basis], self.basis):
             return Start(self.x)
         return Start(self.x, basis, None if self.dual is None else self.dual[index])
-
-
-@dataclass
-class Budget:
-    """The iterations and time that a solve may take, and the iterations that it has taken."""
-
-    max_iterations: int | None = None
-    time_limit: float | None = None
-    iterations: int = 0
-    began: float = field(default_factory=time.monotonic)
-
-    @property
-    def iterations_left(self) -> int:
-        return (1 << 62) if self.max_iterations is None else self.max_iterations - self.iterations
-
-    @property
-    def seconds_left(self) -> float:
-        if self.time_limit is None:
-            return math.inf
-        return max(self.time_limit - (time.monotonic() - self.began), 0.0)
-
-    @property
-    def spent(self) -> bool:
-        return self.iterations_left <= 0 or self.seconds_left <= 0
 
 
 # A solver yields a claim. If the checker refuses it, the solver is resumed, and may yield another.

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from lad_lp.core.budget import Step, explain
 from lad_lp.core.errors import InputError
 from lad_lp.core.inputs import Matrix, as_floats, as_matrix, as_number, as_vector, frozen, is_sparse
 from lad_lp.core.solution import Certificate, Status, brief
@@ -185,6 +186,8 @@ class LPSolution:
     solver : str
         What really ran.
     certificate : Certificate
+    steps : tuple of Step
+        What ran, in order.
     """
 
     lp: LinearProgram
@@ -198,6 +201,11 @@ class LPSolution:
     iterations: int
     solver: str
     certificate: Certificate
+    steps: tuple[Step, ...] = ()
+
+    def explain(self) -> str:
+        """The steps as a table of text."""
+        return explain(self.steps)
 
     def __repr__(self) -> str:
         return (

@@ -16,9 +16,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from lad_lp.core.budget import Budget
 from lad_lp.core.problem import Problem
 from lad_lp.core.rows import Rows
-from lad_lp.core.solution import Budget, Claim, Start
+from lad_lp.core.solution import Claim, Start
 from lad_lp.core.tolerances import EPS
 from lad_lp.kernels.compiling import lean_kernel
 from lad_lp.kernels.threads import serial_blas

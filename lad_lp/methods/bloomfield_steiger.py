@@ -14,8 +14,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from lad_lp.core.budget import Budget
 from lad_lp.core.problem import Problem
-from lad_lp.core.solution import Budget, Claim, Start
+from lad_lp.core.solution import Claim, Start
 from lad_lp.kernels.threads import serial_blas
 from lad_lp.methods.dense.tableau import from_pins
 

@@ -17,8 +17,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from lad_lp.core.budget import Budget
 from lad_lp.core.problem import Problem
-from lad_lp.core.solution import Budget, Claim, Start
+from lad_lp.core.solution import Claim, Start
 from lad_lp.kernels.threads import serial_blas
 from lad_lp.methods.dense.block import Block
 from lad_lp.methods.dense.inverse import Inverse

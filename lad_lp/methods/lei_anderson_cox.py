@@ -18,10 +18,11 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
+from lad_lp.core.budget import Budget
 from lad_lp.core.inputs import Matrix
 from lad_lp.core.problem import Problem
 from lad_lp.core.rows import Rows
-from lad_lp.core.solution import Budget, Claim, Start
+from lad_lp.core.solution import Claim, Start
 from lad_lp.kernels.threads import serial_blas
 from lad_lp.methods.dense.block import Block
 from lad_lp.methods.dense.frame import Frame

@@ -18,9 +18,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from lad_lp.core.budget import Budget
 from lad_lp.core.problem import Problem
 from lad_lp.core.rows import Rows
-from lad_lp.core.solution import Budget, Claim, Start, Status
+from lad_lp.core.solution import Claim, Start, Status
 from lad_lp.kernels.threads import serial_blas
 from lad_lp.methods.dense.block import Block
 from lad_lp.methods.dense.elimination import Elimination, split
@@ -54,11 +55,10 @@ def run_for_auto(problem: Problem, start: Start | None, budget: Budget) -> Itera
     """With an interior start where that pays. A sparse matrix is never made dense as a whole."""
     with serial_blas():
         if start is not None and start.basis is not None and not problem.rows.dense:
-            trial = Budget(min(budget.iterations_left, _TRIAL), budget.seconds_left)
-            for claim in _in_own_coordinates(problem, start, trial, interior=False):
-                budget.iterations += trial.iterations
-                if claim.status != Status.LIMIT or budget.spent:
-                    yield claim
+            with budget.at_most(_TRIAL):
+                claim = next(_in_own_coordinates(problem, start, budget, interior=False), None)
+            if claim is not None and (claim.status != Status.LIMIT or budget.spent):
+                yield claim
             start = None
         yield from _in_own_coordinates(problem, start, budget, interior=True)
         if problem.rows.dense:

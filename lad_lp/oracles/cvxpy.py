@@ -8,9 +8,10 @@ from functools import partial
 
 import numpy as np
 
+from lad_lp.core.budget import Budget
 from lad_lp.core.errors import require
 from lad_lp.core.problem import Problem
-from lad_lp.core.solution import Budget, Claim, Start, Status
+from lad_lp.core.solution import Claim, Start, Status
 from lad_lp.oracles.outcomes import claims
 from lad_lp.oracles.program import Answer, Oracle, Program
 

@@ -8,8 +8,9 @@ from typing import Any
 import highspy
 import numpy as np
 
+from lad_lp.core.budget import Budget
 from lad_lp.core.problem import Problem
-from lad_lp.core.solution import Budget, Claim, Start, Status
+from lad_lp.core.solution import Claim, Start, Status
 from lad_lp.core.tolerances import ROUNDING
 from lad_lp.oracles.outcomes import claims
 from lad_lp.oracles.program import Answer, Oracle, Program

@@ -11,9 +11,10 @@ import numpy as np
 from scipy import sparse
 
 from lad_lp.checker.certify import certify
+from lad_lp.core.budget import Budget
 from lad_lp.core.problem import Problem
 from lad_lp.core.rows import Rows
-from lad_lp.core.solution import Budget, Claim, Status
+from lad_lp.core.solution import Claim, Status
 from lad_lp.oracles.program import Oracle
 from lad_lp.oracles.rounds import optimum
 from lad_lp.oracles.scaling import frames

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lad_lp.core.budget import Budget
 from lad_lp.core.inputs import Matrix
-from lad_lp.core.solution import Budget, Status
+from lad_lp.core.solution import Status
 
 
 class Program(NamedTuple):

@@ -6,9 +6,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from lad_lp.core.budget import Budget
 from lad_lp.core.errors import require
 from lad_lp.core.problem import Problem
-from lad_lp.core.solution import Budget, Claim, Start, Status
+from lad_lp.core.solution import Claim, Start, Status
 from lad_lp.core.tolerances import ROUNDING
 from lad_lp.oracles import highs
 from lad_lp.oracles.outcomes import claims

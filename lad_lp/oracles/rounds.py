@@ -14,9 +14,10 @@ import numpy as np
 from scipy import sparse
 
 from lad_lp.checker.certify import check_optimal
+from lad_lp.core.budget import Budget
 from lad_lp.core.inputs import frozen
 from lad_lp.core.problem import Problem
-from lad_lp.core.solution import Budget, Claim, Status
+from lad_lp.core.solution import Claim, Status
 from lad_lp.core.tolerances import EPS, ROUNDING, drift
 from lad_lp.oracles.program import Answer, Oracle, Program
 from lad_lp.oracles.scaling import Frame, frames, residuals, typical

@@ -12,11 +12,12 @@ from typing import Any
 import numpy as np
 
 from lad_lp.checker.certify import certify
+from lad_lp.core.budget import Budget
 from lad_lp.core.errors import InputError
 from lad_lp.core.inputs import as_number, as_vector
 from lad_lp.core.problem import Problem
 from lad_lp.core.rows import Rows
-from lad_lp.core.solution import Budget, Claim, Solution, Status
+from lad_lp.core.solution import Claim, Solution, Status
 from lad_lp.core.tolerances import DRIFT
 from lad_lp.lp.exact import exact_forms
 from lad_lp.lp.fit_programs import DualProgram, PrimalProgram

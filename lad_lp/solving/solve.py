@@ -10,11 +10,12 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from lad_lp.checker.certify import certify, check_optimal, excuse
+from lad_lp.core.budget import Budget
 from lad_lp.core.errors import InputError
 from lad_lp.core.inputs import as_count, as_number, as_vector
 from lad_lp.core.problem import Problem
 from lad_lp.core.rows import Rows
-from lad_lp.core.solution import Budget, Certificate, Claim, Solution, Start, Status
+from lad_lp.core.solution import Certificate, Claim, Solution, Start, Status
 from lad_lp.core.tolerances import ROUNDING
 from lad_lp.methods.dense.wide import narrowed
 from lad_lp.methods.remote import deferring

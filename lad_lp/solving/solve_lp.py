@@ -10,8 +10,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from lad_lp.core.budget import Budget
 from lad_lp.core.problem import Problem
-from lad_lp.core.solution import Budget, Claim, Solution, Status
+from lad_lp.core.solution import Claim, Solution, Status
 from lad_lp.core.tolerances import DRIFT, ROUNDING
 from lad_lp.lp.exact import DualForm, PrimalForm, exact_forms
 from lad_lp.lp.program import LinearProgram, LPSolution, costs, require_lp
@@ -105,21 +106,21 @@ class Run:
         solution = solve(
             problem,
             self.solver,
-            max_iterations=None
-            if budget.max_iterations is None
-            else max(budget.iterations_left, 0),
-            time_limit=None if budget.time_limit is None else budget.seconds_left,
+            max_iterations=budget.iterations_left,
+            time_limit=None if budget.deadline == np.inf else budget.seconds_left,
         )
         self.count(solution)
         return solution
 
     def count(self, solution: Solution) -> None:
         self.budget.iterations += solution.iterations
+        self.budget.steps += solution.steps
         self.names.append(solution.solver)
 
     def credited(self, outcome: LPSolution) -> LPSolution:
         solver = "+".join(dict.fromkeys(self.names))
-        return replace(outcome, solver=solver, iterations=self.budget.iterations)
+        steps = tuple(self.budget.steps)
+        return replace(outcome, solver=solver, iterations=self.budget.iterations, steps=steps)
 
     def recover(self, statement: Statement, form: Form, solution: Solution) -> LPSolution:
         with np.errstate(all="ignore"):

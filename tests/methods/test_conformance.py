@@ -9,7 +9,7 @@ import pytest
 from scipy import sparse
 
 import lad_lp as ll
-from lad_lp.core.solution import Budget
+from lad_lp.core.budget import Budget
 from lad_lp.methods.exchange import driver
 from lad_lp.solving.solvers import SOLVERS, Need
 from lad_lp.validation.audit import kinds_for

@@ -6,8 +6,9 @@ import math
 
 import numpy as np
 
+from lad_lp.core.budget import Budget
 from lad_lp.core.rows import Rows
-from lad_lp.core.solution import Budget, Claim, Start, Status
+from lad_lp.core.solution import Claim, Start, Status
 from lad_lp.core.tolerances import ROUNDING
 from lad_lp.kernels.compiling import strict_kernel
 from lad_lp.kernels.products import add_row_exactly
@@ -49,7 +50,8 @@ class Block:
         if k == 0 or (basis[0] >= 0 and (near or not many)):
             return self.exchange(algebra, budget, x, basis, dual)
         if basis[0] >= 0:  # An optimal basis should cost no exchange.
-            claim = self.exchange(algebra, Budget(0, None, budget.iterations), x, basis, dual)
+            with budget.at_most(0):
+                claim = self.exchange(algebra, budget, x, basis, dual)
             if claim.status != Status.LIMIT:
                 return claim
         # With few columns, exchanges among more rows are cheaper than one more Newton step.

@@ -15,8 +15,8 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import blas, lapack
 
+from lad_lp.core.budget import Budget
 from lad_lp.core.rows import Rows
-from lad_lp.core.solution import Budget
 from lad_lp.methods.dense.elimination import split
 from lad_lp.methods.dense.tableau import Table
 from lad_lp.methods.sparse import barrier

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from lad_lp.core.solution import Budget
+from lad_lp.core.budget import Budget
 from lad_lp.kernels.compiling import kernel, lean_kernel, unsigned
 from lad_lp.methods.dense.columns import dot
 from lad_lp.methods.dense.inverse import Edges, Inverse, pins

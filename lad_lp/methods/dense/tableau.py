@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lad_lp.core.budget import Budget
 from lad_lp.core.rows import Rows
-from lad_lp.core.solution import Budget, Claim, Start
+from lad_lp.core.solution import Claim, Start
 from lad_lp.kernels.compiling import case, part, unsigned
 from lad_lp.kernels.simd import fma, lane, load, splat, store, totals
 from lad_lp.methods.dense.block import Block

@@ -10,10 +10,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from lad_lp.core.budget import Budget
 from lad_lp.core.inputs import frozen
 from lad_lp.core.problem import Problem
 from lad_lp.core.rows import Rows
-from lad_lp.core.solution import Budget, Claim, Run, Start, Status
+from lad_lp.core.solution import Claim, Run, Start, Status
 from lad_lp.core.tolerances import EPS, ROUNDING
 from lad_lp.methods.dense.block import scattered
 from lad_lp.methods.dense.frame import better_order, equilibrate, frame_of, pivoted

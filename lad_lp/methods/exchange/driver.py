@@ -16,8 +16,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from lad_lp.core.budget import Budget
 from lad_lp.core.rows import Rows
-from lad_lp.core.solution import Budget, Claim, Status
+from lad_lp.core.solution import Claim, Status
 from lad_lp.core.tolerances import EPS, ROUNDING
 from lad_lp.methods.exchange import loop
 from lad_lp.methods.exchange.loop import Vertex

@@ -15,8 +15,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from lad_lp.core.budget import Budget
 from lad_lp.core.inputs import frozen
-from lad_lp.core.solution import Budget, Claim, Start, Status
+from lad_lp.core.solution import Claim, Start, Status
 from lad_lp.kernels.compiling import lean_kernel
 from lad_lp.methods.dense import newton
 from lad_lp.methods.dense.block import Block, scattered

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from lad_lp.core.budget import Budget
 from lad_lp.core.problem import Problem
 from lad_lp.core.rows import Rows
-from lad_lp.core.solution import Budget, Claim, Start, Status
+from lad_lp.core.solution import Claim, Start, Status
 from lad_lp.kernels.threads import share
 from lad_lp.methods.dense.block import scattered
 from lad_lp.methods.screening.driver import screened

@@ -8,8 +8,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from lad_lp.core.budget import Budget
 from lad_lp.core.rows import Rows, stack
-from lad_lp.core.solution import Budget, Start, Status
+from lad_lp.core.solution import Start, Status
 from lad_lp.methods.dense.block import Block
 from lad_lp.methods.screening.passes import without
 from lad_lp.methods.screening.pieces import Band, Picked

@@ -8,8 +8,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from lad_lp.core.budget import Budget
 from lad_lp.core.inputs import frozen
-from lad_lp.core.solution import Budget, Claim, Start, Status
+from lad_lp.core.solution import Claim, Start, Status
 from lad_lp.kernels.compiling import lean_kernel
 from lad_lp.methods.dense.block import Block
 from lad_lp.methods.dense.newton import ranked

@@ -11,9 +11,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
+from lad_lp.core.budget import Budget
 from lad_lp.core.problem import Problem
 from lad_lp.core.rows import Rows
-from lad_lp.core.solution import Budget, Claim, Start, Status
+from lad_lp.core.solution import Claim, Start, Status
 from lad_lp.methods.exchange.driver import FAINT, PIVOT, Exchange
 from lad_lp.methods.sparse import scaling
 from lad_lp.methods.sparse.engine import Factored

@@ -16,8 +16,8 @@ from scipy.linalg import solve_triangular
 from scipy.linalg.blas import dtrsv
 from scipy.linalg.lapack import dpotrf
 
+from lad_lp.core.budget import Budget
 from lad_lp.core.inputs import Matrix
-from lad_lp.core.solution import Budget
 from lad_lp.kernels.compiling import lean_kernel, unsigned
 from lad_lp.kernels.products import Csr
 from lad_lp.methods.sparse.barrier import multiply

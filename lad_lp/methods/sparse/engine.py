@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lad_lp.core.budget import Budget
 from lad_lp.core.inputs import Matrix
 from lad_lp.core.rows import as_csr
-from lad_lp.core.solution import Budget
 from lad_lp.core.tolerances import EPS
 from lad_lp.kernels.compiling import case, lean_kernel, part, unsigned
 from lad_lp.kernels.products import Csr, dots

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lad_lp.core.budget import Budget
 from lad_lp.core.inputs import Matrix
 from lad_lp.core.rows import Rows
-from lad_lp.core.solution import Budget
 from lad_lp.kernels.threads import serial_blas
 from lad_lp.methods.sparse import scaling
 from lad_lp.methods.sparse.barrier import Point

@@ -12,8 +12,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from lad_lp.core.budget import Budget
 from lad_lp.core.inputs import Matrix
-from lad_lp.core.solution import Budget
 from lad_lp.kernels.compiling import lean_kernel, part, unsigned
 from lad_lp.kernels.products import Csr
 from lad_lp.methods.sparse.factors import (

@@ -6,9 +6,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from lad_lp.core.budget import Budget
 from lad_lp.core.problem import Problem
 from lad_lp.core.rows import Rows
-from lad_lp.core.solution import Budget, Claim, Start, Status
+from lad_lp.core.solution import Claim, Start, Status
 from lad_lp.methods.sparse.block import SparseBlock
 from lad_lp.methods.sparse.interior import approach
 from lad_lp.methods.sparse.path import typical
@@ -35,9 +36,8 @@ def fits_densely(problem: Problem) -> bool:
 def run(problem: Problem, start: Start | None, budget: Budget) -> Iterator[Claim]:
     block = SparseBlock(problem.rows, budget)
     if start is not None:
-        trial = Budget(min(budget.iterations_left, _TRIAL), budget.seconds_left)
-        claim = next(block.claims(trial, *block.starting(start)))
-        budget.iterations += trial.iterations
+        with budget.at_most(_TRIAL):
+            claim = next(block.claims(budget, *block.starting(start)))
         if claim.status != Status.LIMIT or budget.spent:
             yield claim
     rows = _jittered(block.rows)

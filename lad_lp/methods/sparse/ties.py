@@ -10,8 +10,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
+from lad_lp.core.budget import Budget
 from lad_lp.core.rows import Rows
-from lad_lp.core.solution import Budget
 from lad_lp.core.tolerances import EPS
 from lad_lp.methods.exchange.refresh import TIE, refine, row_defects
 from lad_lp.methods.sparse.cholesky import Cholesky

@@ -12,10 +12,11 @@ import numpy as np
 
 from lad_lp.checker import certify as checker
 from lad_lp.checker.tally import Tally, tally
+from lad_lp.core.budget import Budget
 from lad_lp.core.inputs import frozen
 from lad_lp.core.problem import Problem
 from lad_lp.core.rows import Rows
-from lad_lp.core.solution import Budget, Certificate, Claim, Start, Status, brief
+from lad_lp.core.solution import Certificate, Claim, Start, Status, brief
 from lad_lp.core.tolerances import ROUNDING, Floors, floors
 from lad_lp.kernels.threads import serial_blas
 from lad_lp.methods.dense.block import scattered

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from lad_lp.core.solution import Budget
+from lad_lp.core.budget import Budget
 from lad_lp.methods.dense import block
 from lad_lp.methods.dense.newton import ranked
 from lad_lp.validation.families import KINDS, generate

@@ -5,7 +5,7 @@ from scipy.interpolate import BSpline
 
 import lad_lp as ll
 from lad_lp.checker.certify import certify
-from lad_lp.core.solution import Budget
+from lad_lp.core.budget import Budget
 from lad_lp.methods.exchange.driver import Exchange
 from lad_lp.methods.sparse.block import SparseBlock
 

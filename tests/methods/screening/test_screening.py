@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 
 import lad_lp as ll
-from lad_lp.core.solution import Budget
+from lad_lp.core.budget import Budget
 from lad_lp.methods.dense.block import Block
 from lad_lp.methods.screening import memory
 from lad_lp.methods.screening.driver import screened

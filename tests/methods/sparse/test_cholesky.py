@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from lad_lp.core.solution import Budget
+from lad_lp.core.budget import Budget
 from lad_lp.methods.sparse import cholesky
 from lad_lp.methods.sparse.cholesky import Cholesky
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
+from lad_lp.core.budget import Budget
 from lad_lp.core.rows import as_csr
-from lad_lp.core.solution import Budget
 from lad_lp.methods.sparse import lu as factors
 from lad_lp.methods.sparse.engine import Factored
 from lad_lp.methods.sparse.factors import USED

@@ -8,7 +8,7 @@ from scipy.interpolate import BSpline
 import lad_lp as ll
 from cases.benchmarks.workloads import spline
 from lad_lp.checker.certify import certify
-from lad_lp.core.solution import Budget
+from lad_lp.core.budget import Budget
 from lad_lp.methods import lei_anderson_cox
 from lad_lp.methods.sparse import route
 from lad_lp.validation.families import KINDS, generate
