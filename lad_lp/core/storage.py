@@ -5,7 +5,6 @@ Both hold every float64 exactly. docs/lp-files.md describes them.
 
 from __future__ import annotations
 
-import codecs
 import csv
 import io
 import math
@@ -19,6 +18,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from lad_lp.core.decoding import decoded, limit_unpacked
 from lad_lp.core.errors import InputError
 from lad_lp.core.files import replacing
 from lad_lp.core.inputs import Matrix
@@ -29,8 +29,6 @@ T = TypeVar("T")
 FORMAT = 1
 SUFFIXES = (".npz", ".csv")
 MOST_EMPTY_COLUMNS = 1 << 20  # They take no room in a sparse file, so its size does not limit them.
-MOST_UNPACKED = 1 << 25  # Bytes that any compressed file may unpack to. Beyond that,
-MOST_COMPRESSION = 200  # it may unpack to this many times its own size.
 
 _HEADER = ["y", "up", "down"]
 _CELLS = 1 << 16  # Of a .csv file, formatted at a time.
@@ -68,30 +66,6 @@ def reading(path: str | os.PathLike[str]) -> Iterator[None]:
     except (InputError, OSError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"cannot read {path}: {reason}") from error
-
-
-def limit_unpacked(unpacked: int, packed: int) -> None:
-    """Refuse a small file that would fill the memory."""
-    if unpacked > max(MOST_UNPACKED, MOST_COMPRESSION * packed):
-        raise InputError(
-            f"it unpacks to over {MOST_COMPRESSION} times its size; if that is right, "
-            "save it without compression"
-        )
-
-
-def decoded(content: bytes) -> str:
-    """The text of a file. A legacy code page can spoil only names, never numbers."""
-    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        text = content.decode("utf-16" if wide else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = content.decode("latin-1")
-    if "\0" in text:
-        raise InputError("it is not text; save it as UTF-8")
-    text = text.removesuffix("\x1a").replace("\xa0", " ")  # DOS's end mark; a no-break space.
-    if not text.strip():
-        raise InputError("it is empty; write it again")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _write_npz(blocks: Sequence[Rows], path: Path) -> None:

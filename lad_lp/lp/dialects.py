@@ -1,9 +1,12 @@
-"""What MPS and LP files can say, and where HiGHS would misread it without a word."""
+"""What MPS and LP files can say: their keywords, names and range of numbers."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+
+import highspy
+import numpy as np
 
 from lad_lp.core.errors import InputError
 
@@ -11,18 +14,39 @@ from lad_lp.core.errors import InputError
 # of a last variable, of this name, that is fixed at 1.
 CONSTANT = "_offset_"
 
-_LONGEST_NAME = 200
-_MPS_WORDS = (
-    "name|objsense|objname|rows|columns|rhs|ranges|bounds|endata|sos|sets|quadobj|qmatrix|qsection"
-    "|qcmatrix|csection|indicators|delayedrows|modelcuts|usercuts|gencons|pwlobj|pwlnam|pwlcon"
+SUFFIXES = (".mps", ".lp", ".mps.gz", ".lp.gz")
+SMALLEST_ENTRY = 1e-12  # HiGHS drops entries of A up to this size, whatever its options say.
+INFINITE_BOUND = 1e20  # By convention, files mean "no bound" from here on.
+
+MPS_SECTIONS = (
+    "NAME",
+    "OBJSENSE",
+    "OBJNAME",
+    "ROWS",
+    "COLUMNS",
+    "RHS",
+    "RANGES",
+    "BOUNDS",
+    "ENDATA",
 )
+# The sections that other solvers add, and what each holds.
+MPS_EXTENSIONS = {
+    **dict.fromkeys(["QUADOBJ", "QMATRIX", "QSECTION"], "a quadratic part"),
+    **dict.fromkeys(["SOS", "SETS"], "special ordered sets (SOS)"),
+    **dict.fromkeys(["DELAYEDROWS", "LAZYCONS", "MODELCUTS", "USERCUTS"], "lazy rows or cuts"),
+    **dict.fromkeys(["PWLOBJ", "PWLNAM", "PWLCON"], "piecewise linear parts"),
+    "QCMATRIX": "quadratic rows",
+    "CSECTION": "cones",
+    "INDICATORS": "indicators",
+    "GENCONS": "general constraints",
+}
+
+_LONGEST_NAME = 200
+_MPS_WORDS = "|".join([*MPS_SECTIONS, *MPS_EXTENSIONS])
 _LP_WORDS = (
     r"(min|max)(imi[sz]e|imum)?|s\.?t\.?|subject|such|bounds?|free|inf(inity)?|nan|end"
     r"|gen(erals?)?|int(egers?)?|bin(ary|aries)?|semis?|sos|[0-9.,].*|e\d.*"
 )
-_SECTION = re.compile(_MPS_WORDS, re.IGNORECASE)
-_TABLES = ("COLUMNS", "RHS", "RANGES")
-_NUMBER = re.compile(r"[-+]?((\d+(\.\d*)?|\.\d+)([ed][-+]?\d+)?|inf(inity)?)", re.IGNORECASE)
 # For each format: the characters that a name cannot have, and the names that mean something else.
 _RULES = {
     ".mps": (
@@ -60,72 +84,19 @@ def is_arithmetic(name: str) -> bool:
     return name.count("(") != name.count(")") or bool(re.search(r"/[\d.]+$", name))
 
 
-def prepared_mps(text: str) -> str:
-    """MPS text in which HiGHS will overlook nothing."""
-    lines, section, sense = text.split("\n"), "", ""
-    for i, line in enumerate(lines):
-        words = line.split()
-        if line.rstrip() == "*SENSE:Maximize":  # PuLP gives the sense only in this comment.
-            sense = "MAX"
-        if not words or words[0].startswith("*"):
-            lines[i] = ""
-            continue
-        first = words[0].upper()
-        if section == "ENDATA":
-            raise InputError(f"line {i + 1} comes after ENDATA; keep one program in a file")
-        if _SECTION.fullmatch(first) and (
-            len(words) == 1 or not _NUMBER.fullmatch(words[-1]) or not section
-        ):
-            section = first
-        if section in ("", "NAME") and first != "NAME":  # HiGHS skips a misspelt OBJSENSE.
-            raise InputError(
-                f"line {i + 1} has {words[0][:40]!r} before ROWS, which is not MPS; "
-                "correct it, or begin it with * if it is a comment"
-            )
-        if section == "OBJSENSE":  # HiGHS takes the spellings that it does not know for MIN.
-            sense, lines[i] = _sense(words[-1], i + 1) or sense, ""
-        elif section == "OBJNAME":
-            raise InputError(f"line {i + 1} has OBJNAME; make the objective the first N row")
-        elif section in _TABLES and not (len(words) == 1 and first == section):
-            lines[i] = _entry(line, section, i + 1)
-    if section != "ENDATA":
-        raise InputError("it does not end with ENDATA, so it is cut off or not MPS; copy it again")
-    return _with_sense(lines, sense)
+def not_continuous(name: str) -> InputError:
+    return InputError(
+        f"variable {name[:40]!r} is integer or semi-continuous, and lad_lp solves only linear "
+        "programs; declare it continuous to solve the relaxation"
+    )
 
 
-def _sense(word: str, number: int) -> str:
-    if word.upper()[:3] not in ("MAX", "MIN", "OBJ"):
-        raise InputError(f"line {number} has the sense {word[:40]!r}; write MAX or MIN")
-    return word.upper()[:3].replace("OBJ", "")
-
-
-def _entry(line: str, section: str, number: int) -> str:
-    """A line of COLUMNS, RHS or RANGES, without its comment."""
-    line = re.sub(r"(?<=[\d.])\s+\$\s.*", "", line)
-    words = line.split()
-    if words[0].upper() in ("NAME", "OBJSENSE", "QSECTION", "QCMATRIX", "CSECTION"):
-        raise InputError(f"line {number} uses the keyword {words[0]} as a name; rename it")
-    if not _NUMBER.fullmatch(words[-1]) and "'MARKER'" not in words:
-        raise InputError(
-            f"line {number}, in {section}, ends with {words[-1][:40]!r}; "
-            "end it with a number like -1234.5"
-        )
-    return line
-
-
-def _with_sense(lines: list[str], sense: str) -> str:
-    text = "\n".join(line for line in lines if line) + "\n"
-    if sense != "MAX":
-        return text
-    return re.sub(r"(?im)^(?=\s*ROWS\s*$)", "OBJSENSE\n  MAX\n", text, count=1)
-
-
-def completed_lp(text: str, names: Sequence[str], c: Sequence[float]) -> str:
-    """HiGHS's LP text, with a term for every variable in the objective, and one in every row.
-
-    Readers number variables as they meet them, so the first keeps their order and their count.
-    """
-    terms = [f"  {cost:+} {name}\n" for cost, name in zip(c, names, strict=True)]
-    head, rows = text[: text.index(" obj:")], text[text.index("\nst\n") + 1 :]
-    rows = re.sub(r"(?m)^( \S+:)\s+(?=[<>=])", rf"\1 0 {names[0]} ", rows)
-    return "".join([head, " obj:\n", *terms, rows])
+def highs_for_files() -> highspy.Highs:
+    """A quiet HiGHS that changes as few numbers as it can."""
+    highs = highspy.Highs()
+    highs.setOptionValue("log_to_console", False)
+    highs.setOptionValue("small_matrix_value", SMALLEST_ENTRY)
+    highs.setOptionValue("large_matrix_value", np.inf)
+    highs.setOptionValue("infinite_cost", np.inf)
+    highs.setOptionValue("infinite_bound", INFINITE_BOUND)
+    return highs

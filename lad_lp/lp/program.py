@@ -101,9 +101,9 @@ class LinearProgram:
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write a .mps, .lp, .mps.gz or .lp.gz file, whole or not at all."""
-        from lad_lp.lp.files import write_lp
+        from lad_lp.lp.writing import Contents, write_lp  # HiGHS is slow to import.
 
-        write_lp(self, path)
+        write_lp(Contents(*(getattr(self, name) for name in Contents._fields)), path)
 
     def __repr__(self) -> str:
         (m, n), sense = self.shape, "maximise" if self.maximize else "minimise"

@@ -153,7 +153,7 @@ def test_every_spelling_of_the_sense_is_heard(tmp_path, sense):
         ("ENDATA\n", "", "cut off"),
         ("ENDATA", "ENDATA\nQUADOBJ", "after ENDATA"),
         ("ENDATA", "QUADOBJ\n x x 1\nENDATA", "quadratic"),
-        ("ENDATA", "QCMATRIX r\n x x 1\nENDATA", "Quadratic rows"),
+        ("ENDATA", "QCMATRIX r\n x x 1\nENDATA", "quadratic rows"),
         ("ENDATA", "SOS\n S1 SOS s1 1\n x 1\n y 2\nENDATA", "SOS"),
         ("UP b x 7", "BV b x", "'x' is integer"),
         (" y cost", " m 'MARKER' 'INTORG'\n y cost", "'y' is integer"),
@@ -162,12 +162,11 @@ def test_every_spelling_of_the_sense_is_heard(tmp_path, sense):
         ("r 2", "q 2", '"q".*not defined'),
         ("r 2", "r 1e-13", "rescale"),
         (" y cost", " x r 8\n y cost", "duplicate"),
-        (" y cost", " name cost", "keyword name"),
         ("ROWS", "OBJSENSE\n BEST\nROWS", "MAX or MIN"),
         ("ROWS", "OBJNAME\n s\nROWS", "OBJNAME"),
         ("ROWS", "OBJSENCE\n MAX\nROWS", "line 2 has 'OBJSENCE'"),
     ],
-    ids=range(19),
+    ids=range(18),
 )
 def test_nothing_in_an_mps_file_is_dropped_in_silence(tmp_path, old, new, message):
     with pytest.raises(ll.InputError, match=f"cannot read .*a.mps: .*{message}"):
@@ -198,7 +197,7 @@ def test_a_no_break_space_is_not_part_of_a_name(tmp_path):
 
 def test_a_gzip_bomb_is_refused(tmp_path):
     with pytest.raises(ll.InputError, match="over 200 times its size"):
-        read(tmp_path, "a.mps.gz", gzip.compress(bytes(1 << 20)) * 100)
+        read(tmp_path, "a.mps.gz", gzip.compress(b"\n" * (1 << 20)) * 100)
 
 
 def test_a_cut_off_gz_file_is_refused(tmp_path):

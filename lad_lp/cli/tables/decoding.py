@@ -7,14 +7,9 @@ import re
 from collections.abc import Collection
 
 from lad_lp.cli.tables.names import folded
+from lad_lp.core.decoding import wide_encoding
 from lad_lp.core.errors import InputError
 
-_MARKS = (  # The marks of UTF-32 begin like those of UTF-16, so they come first.
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _LEGACY = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "mac-roman", "cp850")
 _LEGACY_ASIAN = ("cp932", "gb18030", "cp949", "cp950")
 _CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19\x1c-\x1e]")
@@ -29,7 +24,7 @@ _STRAY_BYTES = {
 
 def as_utf8(data: bytes, encoding: str | None, names: Collection[str], notes: list[str]) -> bytes:
     """Decode by the user's word, a byte-order mark, or the code page that spells these names."""
-    if encoding := encoding or _wide_encoding(data):
+    if encoding := encoding or wide_encoding(data):
         data = _recoded(data, encoding)
     if len(_CONTROL.findall(data, 0, _START)) > min(len(data), _START) // 50:
         raise InputError("this is not text, Excel or Parquet; save the table as CSV")
@@ -41,17 +36,6 @@ def as_utf8(data: bytes, encoding: str | None, names: Collection[str], notes: li
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     # Old exports pad fields with NUL, and end with Ctrl-Z.
     return data.replace(b"\0", b" ").removesuffix(b"\x1a")
-
-
-def _wide_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    even, odd = data[0:_START:2], data[1:_START:2]
-    for high, low, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
-        if high.count(0) > len(high) / 2 and low.count(0) < len(low) / 10:
-            return encoding
-    return None
 
 
 def _recoded(data: bytes, encoding: str) -> bytes:
