@@ -12,6 +12,7 @@ from typing import Any
 
 # Each module that is no more, and the one that holds its pickled classes now.
 MOVED = {
+    "methods.screening.pieces": "methods.reduce.screening.pieces",
     "modelling.lsav": "lsav.fit",
 }
 

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lad_lp.kernels.compiling import case, generic, part, strict_part, unsigned
+from lad_lp.kernels.compiling import case, generic, lean_kernel, part, strict_part, unsigned
 from lad_lp.kernels.simd import fma, lane, load, prefetch, splat, store, totals, with_lane
 
 TILE = 256
@@ -239,3 +239,22 @@ def _sparse_add_row(A: Csr, i: int, weight: float, sums: np.ndarray) -> None:
         j = unsigned(A.indices[e])
         sums[0, j], sums[1, j] = add_product(sums[0, j], sums[1, j], weight, A.data[e])
         sums[2, j] += abs(weight * A.data[e])
+
+
+@lean_kernel
+def multiply(A: Csr, x: np.ndarray, out: np.ndarray) -> None:
+    """out = A x. Long rows are summed in lanes, which only slows short ones down."""
+    if len(A.data) > 32 * len(out):
+        for i in range(len(out)):
+            total = 0.0
+            for e in range(unsigned(A.indptr[i]), unsigned(A.indptr[i + 1])):
+                total += A.data[e] * x[unsigned(A.indices[e])]
+            out[i] = total
+        return
+    e, one = unsigned(0), unsigned(1)
+    for i in range(len(out)):
+        total, end = 0.0, unsigned(A.indptr[i + 1])
+        while e != end:
+            total += A.data[e] * x[unsigned(A.indices[e])]
+            e += one
+        out[i] = total

@@ -17,8 +17,8 @@ from lad_lp.core.problem import Problem
 from lad_lp.core.rows import Rows
 from lad_lp.core.solution import Certificate, Claim, Solution, Start, Status
 from lad_lp.core.tolerances import ROUNDING
-from lad_lp.methods.dense.wide import narrowed
-from lad_lp.methods.remote import deferring
+from lad_lp.methods.reduce.columns import narrowed
+from lad_lp.methods.reduce.far_bounds import deferring
 from lad_lp.solving.solvers import SOLVERS, Solver, find, require_able
 
 SolverChoice: TypeAlias = str | Callable[[Problem], Any]

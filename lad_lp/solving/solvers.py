@@ -53,14 +53,14 @@ _LINE = (Need.LARGE_SPARSE, Need.ANY_COLUMNS, Need.CONSTRAINTS)
 SOLVERS = {
     solver.name: solver
     for solver in (
-        Solver("auto", "methods.auto"),
-        Solver("barrodale-roberts", "methods.barrodale_roberts", _DENSE),
-        Solver("bloomfield-steiger", "methods.bloomfield_steiger", _DENSE),
-        Solver("seneta-steiger", "methods.seneta_steiger", _DENSE),
-        Solver("lei-anderson-cox", "methods.lei_anderson_cox"),
-        Solver("claerbout-muir", "methods.claerbout_muir", _DENSE),
-        Solver("claerbout-muir-fifo", "methods.claerbout_muir:run_fifo", _DENSE),
-        Solver("armstrong-kung", "methods.armstrong_kung", _LINE),
+        Solver("auto", "methods.plan"),
+        Solver("barrodale-roberts", "methods.classic.barrodale_roberts", _DENSE),
+        Solver("bloomfield-steiger", "methods.classic.bloomfield_steiger", _DENSE),
+        Solver("seneta-steiger", "methods.classic.seneta_steiger", _DENSE),
+        Solver("lei-anderson-cox", "methods.classic.lei_anderson_cox"),
+        Solver("claerbout-muir", "methods.classic.claerbout_muir", _DENSE),
+        Solver("claerbout-muir-fifo", "methods.classic.claerbout_muir:run_fifo", _DENSE),
+        Solver("armstrong-kung", "methods.classic.armstrong_kung", _LINE),
         Solver("highs", "oracles.highs", oracle=True, tolerance=1e-9),
         Solver("cvxpy", "oracles.cvxpy", oracle=True, tolerance=1e-6, extra="cvxpy"),
         Solver("pulp", "oracles.pulp", oracle=True, tolerance=1e-7, extra="pulp"),

@@ -5,8 +5,8 @@ import pytest
 from scipy import sparse
 
 from lad_lp.core.rows import Rows
-from lad_lp.methods.screening.passes import screen
-from lad_lp.methods.screening.pieces import Cut, Piece
+from lad_lp.methods.reduce.screening.passes import screen
+from lad_lp.methods.reduce.screening.pieces import Cut, Piece
 
 
 def screened_sums(A, y, x, *, exactly):

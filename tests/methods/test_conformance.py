@@ -149,7 +149,7 @@ def test_ctrl_c_stops_a_solve_between_bursts_and_leaves_the_next_unharmed(method
 
     with monkeypatch.context() as patch:
         patch.setattr(driver, "BURST", 0)
-        patch.setattr("lad_lp.methods.dense.sprint.BURST", 0)
+        patch.setattr("lad_lp.methods.start.nearest.BURST", 0)
         patch.setattr(Budget, "seconds_left", property(pressed))
         with pytest.raises(KeyboardInterrupt):
             next(SOLVERS[method].run(problem, None, budget))

@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 
 import lad_lp as ll
-from lad_lp.methods import seneta_steiger
+from lad_lp.methods.classic import seneta_steiger
 from lad_lp.solving.solvers import SOLVERS
 from lad_lp.validation.families import KINDS, generate
 from tests.methods import steps

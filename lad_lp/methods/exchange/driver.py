@@ -20,15 +20,13 @@ from lad_lp.core.budget import Budget
 from lad_lp.core.rows import Rows
 from lad_lp.core.solution import Claim, Status
 from lad_lp.core.tolerances import EPS, ROUNDING
+from lad_lp.linalg.refinement import has_dust, is_noise, refine
 from lad_lp.methods.exchange import loop
 from lad_lp.methods.exchange.loop import Vertex
 from lad_lp.methods.exchange.refresh import (
     DUST,
     TIE,
     column_defects,
-    has_dust,
-    is_noise,
-    refine,
     restore_faint,
     row_defects,
     set_bounds,

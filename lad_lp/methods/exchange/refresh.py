@@ -7,7 +7,6 @@ data are.
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,6 @@ from lad_lp.core.tolerances import EPS, ROUNDING
 from lad_lp.kernels.compiling import strict_kernel, unsigned
 from lad_lp.kernels.products import (
     TILE,
-    add_exactly,
     add_row_exactly,
     add_rows_exactly,
     dots,
@@ -25,52 +23,11 @@ from lad_lp.kernels.products import (
     magnitude,
     magnitudes,
 )
+from lad_lp.linalg.refinement import FAINT
 from lad_lp.methods.exchange.loop import Vertex
 
 TIE = ROUNDING * 3 / 8  # Of a row's terms: a residual this small may have either sign.
 DUST = 1e-28  # Of a row's terms: the error that is left in twice the working precision.
-
-_SETTLED = 1e-11  # Of an entry: a correction after which the next would be far below rounding.
-_CANCELLED = 1e-9  # Of its correction: an entry that is on its way to zero.
-_FAINT = 1e-20  # Of the largest entry.
-_SUBNORMAL = 2e-308  # Where an entry on that way gets stuck.
-
-
-def refine(value: np.ndarray, correction: Callable[[], np.ndarray]) -> bool:
-    """Iterative refinement of value[0] + value[1]. Entries that are only noise become 0."""
-    before = np.inf
-    for step in range(30):
-        change = correction()
-        size = correct(value, change)
-        if size == 0:
-            return True
-        if not size < (np.inf if step < 2 else 0.1 * before):
-            break
-        before = size
-    if not size < np.inf:
-        return False
-    value[:, np.abs(value[0]) <= 1e3 * np.abs(change)] = 0.0
-    return bool(size <= 1e-9 * np.abs(value[0]).max() or size < 1e-250)
-
-
-@strict_kernel
-def has_dust(value: np.ndarray) -> bool:
-    """Whether some entry is small enough to be a zero that refinement has missed.
-
-    A solve can leave the difference of two equal numbers, and then never touch it again.
-    """
-    least, most = np.inf, 0.0
-    for entry in value:
-        least, most = min(least, abs(entry)) if entry else least, max(most, abs(entry))
-    return least < _FAINT * most
-
-
-def is_noise(
-    value: np.ndarray, solve: Callable[[np.ndarray], np.ndarray], errors: np.ndarray
-) -> np.ndarray:
-    """The entries of a solution that are smaller than the effect of these errors in its data."""
-    first, second = np.random.default_rng(0).standard_normal((2, len(errors))) * errors
-    return np.abs(value) <= np.maximum(np.abs(solve(first)), np.abs(solve(second)))
 
 
 def restore_faint(A: np.ndarray, sums: np.ndarray, vertex: Vertex, value: np.ndarray) -> None:
@@ -80,23 +37,8 @@ def restore_faint(A: np.ndarray, sums: np.ndarray, vertex: Vertex, value: np.nda
     defects = column_defects(A, sums, vertex, value, np.empty(A.shape[1]))
     for j in np.flatnonzero(np.abs(defects) > TIE * (sums[2] + np.abs(given) @ np.abs(rows))):
         sizes = np.abs(rows[:, j]) * (given == 0)
-        if abs(defects[j]) < _FAINT * sizes.max(initial=0.0) * np.abs(given).max(initial=0.0):
+        if abs(defects[j]) < FAINT * sizes.max(initial=0.0) * np.abs(given).max(initial=0.0):
             value[0, slots[sizes.argmax()]] = defects[j] / rows[sizes.argmax(), j]
-
-
-@strict_kernel
-def correct(value: np.ndarray, change: np.ndarray) -> float:
-    """Add the change. Returns its size among the entries that have not settled."""
-    size = 0.0
-    for j in range(len(change)):
-        high, low = add_exactly(value[0, j], value[1, j], change[j])
-        high, low = add_exactly(high, 0.0, low)
-        if abs(high) < max(_CANCELLED * abs(change[j]), _SUBNORMAL):
-            high = low = 0.0
-        value[0, j], value[1, j] = high, low
-        if not abs(change[j]) <= _SETTLED * abs(high):
-            size += abs(change[j])
-    return size
 
 
 @strict_kernel

@@ -14,7 +14,7 @@ from dask.delayed import Delayed
 from lad_lp.core.errors import InputError
 from lad_lp.core.progress import Meter, Progress
 from lad_lp.core.rows import Rows
-from lad_lp.methods.screening.pieces import Piece
+from lad_lp.methods.reduce.screening.pieces import Piece
 from lad_lp.modelling.fits import observations
 from lad_lp.plugins.dask.tasks import computed, task
 

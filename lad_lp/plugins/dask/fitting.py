@@ -19,10 +19,10 @@ from lad_lp.core.rows import Rows
 from lad_lp.core.solution import Certificate, Claim, Start, Status, brief
 from lad_lp.core.tolerances import ROUNDING, Floors, floors
 from lad_lp.kernels.threads import serial_blas
-from lad_lp.methods.dense.block import scattered
-from lad_lp.methods.screening import passes
-from lad_lp.methods.screening.driver import screened
-from lad_lp.methods.screening.pieces import Band, Cut, Piece
+from lad_lp.methods.dense import scattered
+from lad_lp.methods.reduce.screening import passes
+from lad_lp.methods.reduce.screening.driver import screened
+from lad_lp.methods.reduce.screening.pieces import Band, Cut, Piece
 from lad_lp.plugins.dask.blocks import Blocks, Job
 
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from lad_lp.core.budget import Budget
-from lad_lp.methods.dense import block
-from lad_lp.methods.dense.newton import ranked
+from lad_lp.methods import dense as block
+from lad_lp.methods.start.newton import ranked
 from lad_lp.validation.families import KINDS, generate
 
 

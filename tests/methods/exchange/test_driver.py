@@ -7,7 +7,7 @@ import lad_lp as ll
 from lad_lp.checker.certify import certify
 from lad_lp.core.budget import Budget
 from lad_lp.methods.exchange.driver import Exchange
-from lad_lp.methods.sparse.block import SparseBlock
+from lad_lp.methods.sparse import SparseBlock
 
 
 def exchanged(problem, lifetime=100):

@@ -6,9 +6,9 @@ from scipy import sparse
 
 import lad_lp as ll
 from lad_lp.core.budget import Budget
-from lad_lp.methods.dense.block import Block
-from lad_lp.methods.screening import memory
-from lad_lp.methods.screening.driver import screened
+from lad_lp.methods.dense import Block
+from lad_lp.methods.reduce.screening import in_memory as memory
+from lad_lp.methods.reduce.screening.driver import screened
 from tests.methods.screening import misleading
 
 

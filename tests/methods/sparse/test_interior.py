@@ -5,7 +5,7 @@ import scipy.sparse as sp
 import lad_lp as ll
 from cases.benchmarks.workloads import spline
 from lad_lp.core.budget import Budget
-from lad_lp.methods.sparse.interior import approach
+from lad_lp.methods.start.interior import approach
 from tests.hard_inputs import cases
 
 INF = np.inf

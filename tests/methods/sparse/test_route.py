@@ -9,8 +9,8 @@ import lad_lp as ll
 from cases.benchmarks.workloads import spline
 from lad_lp.checker.certify import certify
 from lad_lp.core.budget import Budget
-from lad_lp.methods import lei_anderson_cox
-from lad_lp.methods.sparse import route
+from lad_lp.methods import route
+from lad_lp.methods.classic import lei_anderson_cox
 from lad_lp.validation.families import KINDS, generate
 
 INF = np.inf

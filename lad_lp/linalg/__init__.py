@@ -1,0 +1,1 @@
+"""Scaling, rank, factorisations and refinement."""

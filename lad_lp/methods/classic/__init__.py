@@ -1,0 +1,1 @@
+"""The published methods: each has its own start, pricing and factorisation."""

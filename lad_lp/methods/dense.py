@@ -1,0 +1,154 @@
+"""Dense rows made ready for an exchange, and the way back."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from lad_lp.core.budget import Budget
+from lad_lp.core.rows import Rows
+from lad_lp.core.solution import Claim, Start, Status
+from lad_lp.core.tolerances import ROUNDING
+from lad_lp.kernels.compiling import strict_kernel
+from lad_lp.kernels.products import add_row_exactly
+from lad_lp.linalg.frame import frame_of
+from lad_lp.methods.exchange.confirm import confirm
+from lad_lp.methods.exchange.driver import Algebra, Exchange
+from lad_lp.methods.exchange.inverse import Inverse, pins
+from lad_lp.methods.exchange.loop import LARGEST
+from lad_lp.methods.start import newton
+from lad_lp.methods.start.nearest import sprint
+
+
+class Block:
+    """The rows that have a kink, in their frame. The others join the linear term.
+
+    Starts and claims are in terms of all the rows given.
+    """
+
+    def __init__(self, rows: Rows, linear: np.ndarray | None = None) -> None:
+        self.given = rows = rows.densified()
+        k = rows.A.shape[1]
+        self.linear = np.zeros((4, k)) if linear is None else linear
+        self.kinked: np.ndarray | None = None
+        straight, hard = rows.census()
+        if straight:
+            rows = rows.spread()
+            self.kinked, self.linear = np.flatnonzero(rows.up + rows.down), self.linear.copy()
+            _add_straight_rows(rows.A, rows.up, rows.down, self.linear)
+            rows = rows.take(self.kinked)
+        if len(rows.y) == 0:
+            rows, self.kinked = Rows.of(np.zeros((1, k)), 0.0, 0.0, 0.0), np.arange(0)
+        self.rows, self.frame, self.soft = rows, frame_of(rows.A), len(rows.y) - hard
+
+    def solve(self, budget: Budget, start: Start | None, *, near: bool = False) -> Claim:
+        """Newton steps unless the start is near, then steepest-edge exchanges."""
+        x, basis, dual = self.starting(start)
+        (k, n), algebra = self.frame.Q.shape, Inverse(self.frame)
+        many = self.soft >= max(5 * k + 100, n // 2)
+        if k == 0 or (basis[0] >= 0 and (near or not many)):
+            return self.exchange(algebra, budget, x, basis, dual)
+        if basis[0] >= 0:  # An optimal basis should cost no exchange.
+            with budget.at_most(0):
+                claim = self.exchange(algebra, budget, x, basis, dual)
+            if claim.status != Status.LIMIT:
+                return claim
+        # With few columns, exchanges among more rows are cheaper than one more Newton step.
+        count, before = max(3 * k + 20, math.isqrt(n * max(k, min(4 * k, 64)))), budget.iterations
+        with np.errstate(all="ignore"):
+            loss, pull = self.loss_at(x), self.linear[0].dot(self.frame.transform)
+            if many and not near:
+                first = 2 * n // 5 if start is None else n // 6
+                x = x + newton.approach(self.frame, loss, pull, first, count, start is None)
+            share = (1.5 * count + 2 * k) / n if many else 1.0
+            basis, dual, ended = sprint(algebra, loss, pull, share, self.soft < n, budget)
+        if ended and self.frame.fair:
+            found, rows = (np.zeros((2, k)), np.empty(n)), self.rows
+            factors = self.frame.transform.T, algebra.engine.edges
+            if confirm(*rows, self.linear, *factors, basis, *found):
+                x, dual = found
+                return self._among_given(
+                    Claim(Status.OPTIMAL, x[0], dual, None, basis, budget.iterations)
+                )
+        claim = self.exchange(algebra, budget, x, basis, dual, age=budget.iterations - before)
+        if claim.status == Status.UNBOUNDED and many:  # Newton's x ran off and lost its digits.
+            return self.exchange(Inverse(self.frame), budget, *self.starting(None))
+        return claim
+
+    def loss_at(self, x: np.ndarray) -> newton.Smoothed:
+        return newton.smoothed(self.rows.residuals(x), self.rows.up, self.rows.down)
+
+    def approach(self, x: np.ndarray, first: int, final: int, *, cold: bool) -> np.ndarray:
+        """Newton's change in x."""
+        with np.errstate(all="ignore"):
+            loss, pull = self.loss_at(x), self.linear[0].dot(self.frame.transform)
+            return newton.approach(self.frame, loss, pull, first, final, cold)
+
+    def starting(self, start: Start | None) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+        """The point, basis and lambda to begin with. A basis that does not fit is all pins."""
+        k = len(self.frame.Q)
+        if start is None:
+            return np.zeros(self.rows.A.shape[1]), pins(k), None
+        x, basis, dual = start
+        if self.kinked is not None:
+            dual = None if dual is None or len(self.kinked) == 0 else dual[self.kinked]
+            if basis is not None:
+                basis = np.searchsorted(self.kinked, basis[np.isin(basis, self.kinked)])
+        basis = pins(k) if basis is None or len(basis) != k else basis.astype(np.int64)
+        return self.frame.without_aliased(x), basis, dual
+
+    def exchange(
+        self,
+        algebra: Algebra,
+        budget: Budget,
+        x: np.ndarray,
+        basis: np.ndarray,
+        dual: np.ndarray | None = None,
+        rule: int = LARGEST,
+        age: int = 0,
+    ) -> Claim:
+        """Exchange to the end, from what `starting` gave."""
+        exchange = Exchange(self.rows, algebra, budget, x, basis, dual, self.linear, rule, age)
+        claim = exchange.run()
+        if claim.status == Status.OPTIMAL and self.frame.null is not None:
+            claim = self._along_null_space(claim, self.frame.null, exchange)
+        return self._among_given(claim)
+
+    def _among_given(self, claim: Claim) -> Claim:
+        if self.kinked is None:
+            return claim
+        kinked, n = self.kinked, len(self.given.y)
+        if claim.status == Status.INFEASIBLE:
+            return claim._replace(ray=scattered(claim.ray, kinked, np.zeros(n)))
+        if claim.basis is None:
+            return claim
+        dual = scattered(claim.dual, kinked, np.array(self.given.spread().up))
+        return claim._replace(dual=dual, basis=kinked[claim.basis])
+
+    def _along_null_space(self, claim: Claim, null: np.ndarray, exchange: Exchange) -> Claim:
+        """No kink stops a move along the null space, so the linear term must not favour one."""
+        assert claim.dual is not None
+        pull = self.linear[0] + self.linear[1]
+        if (pull @ null).any():
+            errors = ROUNDING / 4 * (self.linear[2] + np.abs(claim.dual) @ np.abs(self.rows.A))
+            for j in np.flatnonzero(np.abs(pull @ null) > errors @ np.abs(null)):
+                d = exchange.levelled(null[:, j])
+                if abs(pull @ d) > errors @ np.abs(d):
+                    ray = np.sign(pull @ d) * d
+                    return Claim(Status.UNBOUNDED, claim.x, ray=ray, iterations=claim.iterations)
+        return claim._replace(aliased=self.frame.aliased)
+
+
+def scattered(values: np.ndarray | None, index: np.ndarray, out: np.ndarray) -> np.ndarray:
+    """`out`, with these values at these places."""
+    assert values is not None
+    out[index] = values[: len(index)]
+    return out
+
+
+@strict_kernel
+def _add_straight_rows(A: np.ndarray, up: np.ndarray, down: np.ndarray, sums: np.ndarray) -> None:
+    for i in range(len(up)):
+        if up[i] != 0 and up[i] == -down[i]:
+            add_row_exactly(A, i, up[i], sums)

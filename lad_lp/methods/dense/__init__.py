@@ -1,1 +1,0 @@
-"""Dense rows held in memory: preconditioning, a Newton start, and the factorisations."""

@@ -1,0 +1,64 @@
+"""Inequalities such as x <= 1e20, which stand for none, are left out at first.
+
+Where columns are dependent, a vertex may lie on one of them, and has then lost the data's digits.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from lad_lp.core.budget import Budget
+from lad_lp.core.problem import Problem
+from lad_lp.core.rows import Rows
+from lad_lp.core.solution import Claim, Run, Start, Status
+from lad_lp.core.tolerances import thinned
+from lad_lp.methods.dense import scattered
+
+_LARGE = 1e6  # A remote y is this large, and calls for an x this many times a typical row's.
+
+
+def deferring(run: Run, problem: Problem, start: Start | None, budget: Budget) -> Iterator[Claim]:
+    """The claim of `run` without any remote inequalities; and then, if need be, with them."""
+    near = _near(problem)
+    if near is not None:
+        kept, n = np.flatnonzero(np.concatenate(near)), problem.shape[0]
+        blocks = [
+            rows if keep.all() else rows.take(np.flatnonzero(keep))
+            for rows, keep in zip(problem.blocks, near, strict=True)
+        ]
+        claim = next(run(Problem._of(blocks), start and start.among(kept), budget))
+        if claim.status == Status.INFEASIBLE:
+            yield claim._replace(ray=scattered(claim.ray, kept, np.zeros(n)))
+        elif claim.status == Status.OPTIMAL and claim.basis is not None:
+            dual = scattered(claim.dual, kept, np.zeros(n))
+            yield claim._replace(dual=dual, basis=kept[claim.basis])
+    yield from run(problem, start, budget)
+
+
+def _near(problem: Problem) -> list[np.ndarray] | None:
+    """For each block, which rows are not remote. None if all or none are."""
+    if not any(b.census()[1] and max(b.y.max(), -b.y.min()) >= _LARGE for b in problem.blocks):
+        return None
+    samples = [thinned(rows) for rows in problem.blocks]
+    data = np.concatenate([_reach(rows)[~_is_loose(rows) & (rows.y != 0)] for rows in samples])
+    limit, near = _LARGE * (np.median(data) if len(data) else 1.0), []
+    for rows in problem.blocks:
+        near.append(keep := ~(_is_loose(rows) & (np.abs(rows.y) >= _LARGE)))
+        doubtful = np.flatnonzero(~keep)
+        if len(doubtful):
+            keep[doubtful] = _reach(rows.take(doubtful)) < limit
+    return near if 0 < sum(map(np.count_nonzero, near)) < problem.shape[0] else None
+
+
+def _is_loose(rows: Rows) -> np.ndarray:
+    """Which rows are inequalities that x = 0 satisfies."""
+    _, y, up, down = rows
+    return np.where(y > 0, (up == 0) & (down == np.inf), (down == 0) & (up == np.inf))
+
+
+def _reach(rows: Rows) -> np.ndarray:
+    """The size of x at which each row is met."""
+    with np.errstate(all="ignore"):
+        return np.asarray(np.abs(rows.y) / (abs(rows.A) @ np.ones(rows.A.shape[1])))

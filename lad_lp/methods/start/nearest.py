@@ -1,0 +1,90 @@
+"""A first burst of exchanges, among the rows nearest the fit and with no care for rounding.
+
+It usually ends at the optimal basis, which the driver then only has to confirm on all the rows.
+However it ends, the driver goes on from there.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from lad_lp.core.budget import Budget
+from lad_lp.kernels.compiling import kernel, lean_kernel, unsigned
+from lad_lp.linalg.columns import dot
+from lad_lp.methods.exchange import loop
+from lad_lp.methods.exchange.driver import BURST, PIVOT, steepen
+from lad_lp.methods.exchange.inverse import Edges, Inverse, pins
+from lad_lp.methods.start.newton import Smoothed, width_of
+
+
+def sprint(
+    algebra: Inverse, loss: Smoothed, pull: np.ndarray, share: float, hard: bool, budget: Budget
+) -> tuple[np.ndarray, np.ndarray, bool]:
+    """The basis and lambda reached on this share of the rows, and whether that is a full basis that
+    is optimal among them. The algebra follows the basis.
+    """
+    Q, norms, k = algebra.engine.Q, algebra.norms, len(pull)
+    width = width_of(loss.r, norms, share) if share < 0.6 else math.inf
+    if hard:
+        steepen(loss.lower, loss.upper, norms, math.sqrt(pull.dot(pull)), 4.0)
+    basis, slot_dual, dual = pins(k), -pull, np.empty(len(norms))
+    index, near, values, force = _nearest(Q, loss, norms, width, slot_dual, dual)
+    rows = values[0], values[1], values[2], values[3], values[4]
+    vertex = loop.Vertex(basis, slot_dual, np.zeros(k), *rows)
+    algebra.start_afresh()
+    most = min(BURST // ((k + 20) * (len(index) + 3 * k)), algebra.lifetime, budget.iterations_left)
+    engine = Edges(near, *algebra.engine[1:])
+    most = 0 if budget.spent else most
+    outcome, made, _ = loop.exchange(engine, vertex, loop.LARGEST, most, -1, force, PIVOT)
+    budget.iterations += made
+    return basis, dual, _among_all(index, vertex.dual, basis, dual) and outcome == loop.OPTIMAL
+
+
+@lean_kernel
+def _among_all(index: np.ndarray, near: np.ndarray, basis: np.ndarray, dual: np.ndarray) -> bool:
+    """Put the near rows' lambda, and the basis, in terms of all rows. True if no pin is left."""
+    for i in range(len(index)):
+        dual[index[i]] = near[i]
+    full = True
+    for p in range(len(basis)):
+        full &= basis[p] >= 0
+        basis[p] = index[basis[p]] if basis[p] >= 0 else basis[p]
+    return full
+
+
+@kernel
+def _nearest(
+    Q: np.ndarray,
+    loss: Smoothed,
+    norms: np.ndarray,
+    width: float,
+    slot_dual: np.ndarray,
+    dual: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+    """The near rows: their places, their part of Q and of a `Vertex`; and the typical force.
+
+    Also sets lambda by the residuals' signs, and takes Q lambda from the pins' own.
+    """
+    r, _, _, lower, upper = loss
+    k, n = Q.shape
+    index, count, force = np.empty(n + 1, np.int64), 0, 0.0
+    for i in range(n):
+        low, high = lower[i], upper[i]
+        dual[i] = high if r[i] > 0 else (low if r[i] < 0 else min(max(0.0, low), high))
+        force += abs(dual[i]) * norms[i]
+    for i in range(n):
+        index[unsigned(count)] = i
+        count += abs(r[i]) <= width * norms[i]
+    near, values = np.empty((k, count)), np.empty((5, count))
+    for j in range(k):
+        force += abs(slot_dual[j])
+        slot_dual[j] -= dot(dual, Q[j])
+        for i in range(count):
+            near[j, i] = Q[j, unsigned(index[i])]
+    for i in range(count):
+        row = unsigned(index[i])
+        values[0, i], values[1, i], values[4, i] = r[row], dual[row], norms[row]
+        values[2, i], values[3, i] = lower[row], upper[row]
+    return index[:count], near, values, force / n
