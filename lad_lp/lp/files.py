@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import os
-import warnings
 
 from lad_lp.core.decoding import text_pieces
+from lad_lp.core.errors import warn
 from lad_lp.core.storage import reading, suffix_of
 from lad_lp.lp.cplex import read_cplex
 from lad_lp.lp.dialects import CONSTANT, SUFFIXES
@@ -17,7 +17,7 @@ def read_lp(path: str | os.PathLike[str]) -> LinearProgram:
     """Read a .mps (free or fixed), .lp, .mps.gz or .lp.gz file.
 
     Integer, quadratic or other parts that an LP cannot hold raise InputError, as does a file that
-    is empty, cut off or malformed. What other readers would take differently gives a warning.
+    is empty, cut off or malformed. What readers differ on gives a DataWarning.
 
     Examples
     --------
@@ -33,7 +33,7 @@ def read_lp(path: str | os.PathLike[str]) -> LinearProgram:
         lp, doubts = read(text_pieces(file))
         lp = _with_offset(lp)
     for doubt in doubts:
-        warnings.warn(f"{os.fspath(path)}: {doubt}", stacklevel=2)
+        warn(f"{os.fspath(path)}: {doubt}")
     return lp
 
 

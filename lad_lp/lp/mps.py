@@ -24,6 +24,8 @@ from lad_lp.lp.mps_sections import Sections
 from lad_lp.lp.program import LinearProgram
 
 _KEYWORDS = frozenset([*MPS_SECTIONS, *MPS_EXTENSIONS])
+_FEW = 40  # Lines that are quicker to take one by one than to hand to NumPy.
+_REMARK = re.compile(r"[*$](?<!\S.)")
 _DOLLAR = re.compile(r"(?<=\s)\$\S*")
 _MARKER = re.compile(r"""\s['"]?MARKER['"]?\s+['"]?(INTORG|INTEND|SOSORG|SOSEND)\b""", re.I)
 
@@ -73,6 +75,9 @@ class _Parser:
 
     def read(self, first: int, lines: list[str]) -> None:
         found, line = self.found, ""
+        if self.section == "COLUMNS" and len(lines) > _FEW and self._take_all(lines):
+            found.line = first + len(lines) - 1
+            return
         try:
             for found.line, line in enumerate(lines, first):
                 if not (words := line.split()):
@@ -92,6 +97,14 @@ class _Parser:
                     self._take_any(line, words)
         except InputError as error:
             raise self._located(error, " ".join(line.split())) from None
+
+    def _take_all(self, lines: list[str]) -> bool:
+        """Most of a file is plain entries, which are taken twice as fast together."""
+        text = "\n".join(lines)
+        if ("*" in text or "$" in text) and _REMARK.search(text):
+            return False
+        table = [card(line) or [] for line in lines] if self.fixed else [*map(str.split, lines)]
+        return self.found.add_plain_entries(table)
 
     def _located(self, error: InputError, line: str) -> InputError:
         place, quoted = f"line {self.found.line}", repr(line[:77] + "..." * (len(line) > 77))

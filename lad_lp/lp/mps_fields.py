@@ -13,6 +13,7 @@ LONGEST_LINE = 1 << 16  # Characters. No writer comes near it, and it bounds wha
 _CARD_WIDTH = 72  # Columns 73 to 80 number the card.
 # The fields begin in columns 2, 5, 15, 25, 40 and 50. A number may overrun its field.
 _CARD = re.compile(r" (..) (.{8})  (.{8}) (?:(.{15}) (.{8}) )? *+(\S*+) *+")
+_HEADER = re.compile(r"\n([A-Za-z]++ *+)\n")
 
 
 class Misfit(InputError):
@@ -24,17 +25,20 @@ class Misshapen(Misfit):
 
 
 def numbered_lines(pieces: Iterable[str]) -> Iterator[tuple[int, list[str]]]:
-    """Runs of whole lines, each with the number of its first. The last run is the unended line."""
+    """Runs of whole lines, each with the number of its first. The last run is the unended line.
+
+    A line that looks like the header of a section, and has lines around it, is a run by itself.
+    """
     number, rest = 1, ""
     for piece in pieces:
         text = rest + piece
-        lines = text.split("\n")
-        if len(lines[0]) > LONGEST_LINE:
+        if len(text.partition("\n")[0]) > LONGEST_LINE:
             raise InputError(f"line {number} has over {LONGEST_LINE:,} characters, so is not MPS")
-        rest = lines.pop()
-        if not text.isspace():
-            yield number, lines
-        number += len(lines)
+        whole, end, rest = text.rpartition("\n")
+        for run in _HEADER.split(whole) if end else ():
+            if run.strip():
+                yield number, run.split("\n")
+            number += run.count("\n") + 1
     yield number, [rest]
 
 
@@ -56,10 +60,15 @@ def card(line: str) -> list[str] | None:
     >>> card(" UP BND       x 1       4")
     ['UP', 'BND', 'x 1', '4']
     """
-    match = _CARD.fullmatch(unnumbered(line).rstrip().ljust(23))
+    if len(line) >= _CARD_WIDTH:
+        line = unnumbered(line)
+    match = _CARD.fullmatch(line.rstrip().ljust(23))
     if match is None or "\t" in line:
         return None
-    fields = [field.strip() for field in match.groups() if field is not None]
+    code, name, row, value, other, last = match.groups()
+    fields = [code.strip(), name.strip(), row.strip(), last]
+    if value is not None:
+        fields[3:3] = value.strip(), other.strip()
     while fields and not fields[-1]:
         fields.pop()
     return fields if fields and fields[0] else fields[1:]

@@ -8,11 +8,13 @@ from __future__ import annotations
 import math
 import re
 from array import array
+from itertools import chain, count, repeat
 
 import numpy as np
 from scipy import sparse
 
 from lad_lp.core.errors import InputError
+from lad_lp.core.text import printable
 from lad_lp.lp.dialects import INFINITE_BOUND, SMALLEST_ENTRY, not_continuous
 from lad_lp.lp.mps_fields import Misfit, Misshapen, is_number, number
 from lad_lp.lp.program import LinearProgram
@@ -98,6 +100,39 @@ class Sections:
             self.indices.append(row)
             self.values.append(value)
 
+    def add_plain_entries(self, table: list[list[str]]) -> bool:
+        """Many lines' entries at once. If any line needs a second look, nothing is taken."""
+        if self.integer or not {3, 5}.issuperset(lengths := [*map(len, table)]):
+            return False
+        names = np.array([self.column, *map(list.pop, table, repeat(0))], object)
+        fields = [*chain.from_iterable(table)]
+        try:
+            rows = np.fromiter(map(self.rows.__getitem__, fields[::2]), np.intc)
+            values = np.fromiter(map(float, fields[1::2]), float)
+        except (KeyError, ValueError):
+            return False
+        begins, counts = names[1:] != names[:-1], np.array(lengths) // 2
+        new = dict.fromkeys(names[1:][begins])
+        columns = np.repeat(np.cumsum(begins), counts)  # 0 is the column that was being read.
+        places = np.sort(columns * len(self.kinds) + rows)
+        if (
+            len(new) < begins.sum()
+            or "" in new
+            or not self.columns.keys().isdisjoint(new)
+            or not self.met.isdisjoint(rows[columns == 0].tolist())
+            or (places[1:] == places[:-1]).any()
+            or not ((np.abs(values) > SMALLEST_ENTRY) & np.isfinite(values)).all()
+            or "_" in "".join(fields[1::2])
+        ):
+            return False
+        self.columns.update(zip(new, count(len(self.starts))))
+        self.starts.extend((len(self.values) + np.cumsum(counts) - counts)[begins].tolist())
+        self.indices.frombytes(rows.tobytes())
+        self.values.frombytes(values.tobytes())
+        self.column, self.met = names[-1], set() if new else self.met
+        self.met.update(rows[columns == columns[-1]].tolist())
+        return True
+
     def _check_extreme(self, row: int, value: float, field: str) -> None:
         if math.isinf(value):
             raise InputError(f"{field[:40]!r} is not finite; rescale that row or column")
@@ -154,7 +189,7 @@ class Sections:
         # A new name is a variable with no entries, unless the fields may have slipped.
         new = name not in self.columns
         if new and (not (group and name) or " " in name or self._slipped(group, name)):
-            raise Misfit(f'column "{name[:40]}" is not defined in COLUMNS; correct its name')
+            raise Misfit(f"column {name[:40]!r} is not defined in COLUMNS; correct its name")
         if not self._counts("BOUNDS", group):
             return
         if new:
@@ -180,7 +215,7 @@ class Sections:
                 _, first, one, second, two = fields
                 return (self.rows[first], number(one), one), (self.rows[second], number(two), two)
         except KeyError as error:
-            name = error.args[0][:40]
+            name = printable(error.args[0][:40])
             raise Misfit(f'row "{name}" is not defined in ROWS; correct its name') from None
         raise Misshapen(_PAIRS)
 

@@ -56,6 +56,8 @@ def write_lp(lp: Contents, path: str | os.PathLike[str]) -> None:
             raise InputError(f"cannot write {path}: HiGHS did not finish it; is the disk full?")
         if plain == ".lp":
             text = _completed_lp(text, model.col_names_, np.array(model.col_cost_).tolist())
+        else:
+            text = _completed_mps(text)
         content = text.encode()
         scratch.write_bytes(content if suffix == plain else gzip.compress(content, 6, mtime=0))
 
@@ -115,3 +117,14 @@ def _completed_lp(text: str, names: Sequence[str], c: Sequence[float]) -> str:
     head, rows = text[: text.index(" obj:")], text[text.index("\nst\n") + 1 :]
     rows = re.sub(r"(?m)^( \S+:)\s+(?=[<>=])", rf"\1 0 {names[0]} ", rows)
     return "".join([head, " obj:\n", *terms, rows])
+
+
+def _completed_mps(text: str) -> str:
+    """HiGHS's MPS text, with a lower bound of 0 stated where a negative upper one may unset it."""
+    head, title, bounds = text.partition("\nBOUNDS\n")
+    stated = set(re.findall(r"(?m)^ (?:LO|MI) \S+ +(\S+)", bounds))
+
+    def completed(line: re.Match[str]) -> str:
+        return line[0] if line[2] in stated else f" LO {line[1]}0\n{line[0]}"
+
+    return head + title + re.sub(r"(?m)^ UP (\S+ +(\S+) +)-", completed, bounds)

@@ -1,4 +1,4 @@
-from cases.benchmarks import cvxpy_plugin, netlib
+from cases.benchmarks import cvxpy_plugin, netlib, reading_mps
 from tests.lp.programs import random_lp, reference
 
 
@@ -13,3 +13,13 @@ def test_the_netlib_benchmark_fails_on_a_wrong_optimum(tmp_path, capsys):
 
 def test_the_cvxpy_benchmark_agrees_with_its_peers():
     assert cvxpy_plugin.main(["--rows", "60", "--columns", "3", "--repeats", "1"]) == 0
+
+
+def test_the_reading_benchmark_fails_where_highs_reads_another_program(tmp_path, capsys):
+    options = [str(tmp_path), "--columns", "50", "--repeats", "1"]
+    assert reading_mps.main(options) == 0
+    text = (
+        "NAME a\nROWS\n N c\n L r\nCOLUMNS\n x c 1 r 1\n _offset_ c 5\nBOUNDS\n FX b _offset_ 1\n"
+    )
+    (tmp_path / "a.mps").write_text(text + "ENDATA\n")
+    assert reading_mps.main(options) == 1 and "offset" in capsys.readouterr().out

@@ -1,6 +1,5 @@
 import gzip
 import re
-import shutil
 import subprocess
 
 import numpy as np
@@ -8,6 +7,7 @@ import pytest
 
 import lad_lp as ll
 from tests.lp.programs import INF, assert_proved, random_fit, random_lp, reference, seeded
+from tests.peers import needs_program
 
 SUFFIXES = [".mps", ".lp", ".mps.gz", ".LP.gz"]
 MPS = """NAME demo
@@ -25,6 +25,7 @@ BOUNDS
 ENDATA
 """
 LP = "max\n obj: x + 3 y\nst\n r: 2 x <= 5\n s: 4 y >= 6\nbounds\n x <= 7\nend\n"
+pytestmark = pytest.mark.filterwarnings("error::lad_lp.DataWarning")
 
 
 def read(folder, name, content):
@@ -205,7 +206,7 @@ def test_a_cut_off_gz_file_is_refused(tmp_path):
         read(tmp_path, "a.mps.gz", gzip.compress(MPS.encode())[:-9])
 
 
-needs_glpk = pytest.mark.skipif(not shutil.which("glpsol"), reason="needs glpsol (glpk-utils)")
+needs_glpk = needs_program("glpsol", "glpk-utils")
 
 
 def by_glpk(lp, path):
@@ -240,3 +241,8 @@ def test_glpk_agrees_on_programs_with_ranges_and_offsets(tmp_path, seed):
     for name in ["a.lp"] if lp.maximize else ["a.lp", "a.mps"]:
         expected = pytest.approx(objective) if status == "optimal" else None
         assert by_glpk(lp, tmp_path / name) == expected
+
+
+def test_a_fortran_exponent_in_an_lp_file_is_pointed_out(tmp_path):
+    with pytest.warns(ll.DataWarning, match="line 4 has '1.5D2'.*write it with E"):
+        read(tmp_path, "a.lp", LP.replace("2 x", "x + 1.5D2"))
