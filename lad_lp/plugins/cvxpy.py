@@ -11,6 +11,7 @@ from scipy import sparse
 from lad_lp.core.errors import InputError, require
 from lad_lp.core.solution import Status
 from lad_lp.lp.program import LinearProgram, LPSolution
+from lad_lp.plugins.residue import without_residue
 from lad_lp.solving.solve import SolverChoice
 from lad_lp.solving.solve_lp import solve_lp
 
@@ -108,8 +109,9 @@ class LadSolver(ConicSolver):
         b = data[settings.B]
         lower = np.where(np.arange(len(b)) < data[self.DIMS].zero, b, -np.inf)
         lp = LinearProgram(data[settings.C], data[settings.A], lower, b, None, None)
-        solution = solve_lp(lp, self.solver, **{**self.limits, **options})
+        solution = solve_lp(without_residue(lp), self.solver, **{**self.limits, **options})
         if verbose:
+            print(solution.explain())
             print(f"{solution.status} by {solution.solver}; {solution.certificate}")
         return solution, time.perf_counter() - began
 

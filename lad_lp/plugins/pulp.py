@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from typing import Any
 
@@ -10,6 +11,7 @@ from scipy import sparse
 from lad_lp.core.errors import InputError, require
 from lad_lp.core.solution import Status
 from lad_lp.lp.program import LinearProgram, LPSolution
+from lad_lp.plugins.residue import without_residue
 from lad_lp.solving.solve import SolverChoice
 from lad_lp.solving.solve_lp import solve_lp
 
@@ -43,9 +45,11 @@ class LadSolver(pulp.LpSolver):  # type: ignore[name-defined]
     mip : bool
         As in PuLP, False treats integer variables as continuous. Otherwise they are refused.
     msg : bool
-        Print the outcome and its certificate.
+        Print the steps, the outcome and its certificate.
     timeLimit : float, optional
         Seconds.
+    **options
+        What PuLP's other solvers take, such as `threads` or `gapRel`. They are kept, and not used.
 
     Examples
     --------
@@ -67,23 +71,25 @@ class LadSolver(pulp.LpSolver):  # type: ignore[name-defined]
         mip: bool = True,
         msg: bool = False,
         timeLimit: float | None = None,
+        **options: Any,
     ) -> None:
-        super().__init__(mip=mip, msg=msg, timeLimit=timeLimit)
+        super().__init__(mip=mip, msg=msg, timeLimit=timeLimit, **options)
         self.solver = solver
 
     def available(self) -> bool:
         return True
 
     def copy(self) -> LadSolver:
-        return LadSolver(self.solver, mip=self.mip, msg=self.msg, timeLimit=self.timeLimit)
+        return copy.deepcopy(self, {id(self.solver): self.solver})
 
-    def actualSolve(self, lp: Any) -> Any:
+    def actualSolve(self, lp: Any, **_: Any) -> Any:
         """Solve the model, and return what this version of PuLP expects."""
         start = pulp.apis.core.clocks() if _VERSION_4 else None
         if self.mip:
             _require_continuous(lp)
-        solution = solve_lp(_program(lp), self.solver, time_limit=self.timeLimit)
+        solution = solve_lp(without_residue(_program(lp)), self.solver, time_limit=self.timeLimit)
         if self.msg:
+            print(solution.explain())
             print(f"{solution.status} by {solution.solver}; {solution.certificate}")
         feasible = math.isfinite(solution.objective)
         _assign(lp, solution, feasible)
@@ -91,10 +97,11 @@ class LadSolver(pulp.LpSolver):  # type: ignore[name-defined]
         if _VERSION_4:
             code = pulp.LpSolveStatus.TimeLimit if solution.status == Status.LIMIT else code
             return self.buildStats(lp, code, feasible, start=start)
-        lp.assignStatus(code)
+        stopped = feasible and solution.status == Status.LIMIT
+        lp.assignStatus(code, pulp.LpSolutionIntegerFeasible if stopped else None)
         return code
 
-    def actualResolve(self, lp: Any) -> Any:
+    def actualResolve(self, lp: Any, **_: Any) -> Any:
         return self.actualSolve(lp)
 
 

@@ -78,3 +78,12 @@ def test_an_unproved_answer_or_a_model_that_is_no_lp_is_a_solver_error():
     ):
         with pytest.raises(cp.SolverError):
             cp.Problem(cp.Minimize(loss)).solve(solver=solver)
+
+
+def test_second_differences_of_a_line_constrain_nothing():
+    line, b = np.column_stack([np.ones(41), np.linspace(0, 1, 41)]), cp.Variable(2)
+    y, convex = Y + 9 * line[:, 1], np.diff(line, 2, axis=0) @ b >= 0
+    assert np.diff(line, 2, axis=0).any()
+    problem = cp.Problem(cp.Minimize(cp.norm1(y - line @ b)), [convex])
+    assert problem.solve(solver=LadSolver()) == pytest.approx(ll.lad(line, y).objective)
+    assert not convex.dual_value.any()

@@ -86,3 +86,35 @@ def test_a_regression_reaches_the_solver_as_the_small_fit():
 
     assert status(problem, LadSolver(small_only)) == OPTIMAL
     np.testing.assert_allclose([v.value() for v in b], ll.lad(X, y).coef)
+
+
+def test_the_options_of_other_solvers_are_taken_and_kept():
+    solver = LadSolver("highs", timeLimit=9, threads=1, gapRel=0.1, options=["a"], warmStart=True)
+    twin = solver.copy()
+    assert twin.toDict() == solver.toDict() and twin.optionsDict["gapRel"] == 0.1
+    assert twin.solver == "highs" and twin.optionsDict is not solver.optionsDict
+    assert status(example()[0], twin) == OPTIMAL
+
+
+def test_a_feasible_point_at_a_limit_is_reported_as_found():
+    problem = pulp.LpProblem("median")
+    b, errors = problem.add_variable("b"), [problem.add_variable(f"e{i}", 0) for i in range(9)]
+    problem += pulp.lpSum(errors)
+    for i, error in enumerate(errors):
+        problem.extend([error >= b - i * i, error >= i * i - b])
+    assert status(problem, LadSolver(timeLimit=0)) != OPTIMAL and problem.valid(1e-9)
+    assert problem.sol_status == pulp.LpSolutionIntegerFeasible
+
+
+@pytest.mark.parametrize(
+    ("entry", "bound", "other", "best"),
+    [(0.1 + 0.2 - 0.3, 0, 1, 5), (1e-17, -1e-17, 1, 5), (1e-12, 0, 1, 0), (1, 0, 1e15, 0)],
+    ids=["residue", "residue on both sides", "small", "beside a huge entry"],
+)
+def test_only_a_row_of_rounding_residue_is_left_out(entry, bound, other, best):
+    problem = pulp.LpProblem("residue", pulp.LpMaximize)
+    x = problem.add_variable("x")
+    problem += x
+    problem += entry * x <= bound
+    problem += other * x <= other * 5
+    assert status(problem) == OPTIMAL and x.value() == best
