@@ -147,3 +147,17 @@ def test_a_cut_off_file_is_named_and_never_skipped(capsys, folder):
 
 def test_a_folder_without_parquet_files_is_refused(capsys, tmp_path):
     assert fit(capsys, tmp_path, "y ~ x")[0] == 2
+
+
+@pytest.mark.parametrize("options", [[], ["--decimal", ","]])
+def test_a_key_has_a_decimal_point(tmp_path, capsys, options):
+    dose = np.repeat([1.125, 2.0, 10.0], 4)
+    pd.DataFrame({"dose": dose, "y": 8 * dose}).to_parquet(tmp_path, partition_cols=["dose"])
+    _, found, _ = fit(capsys, tmp_path, "y ~ dose", *options)
+    assert found["coefficients"]["dose"] == pytest.approx(8)
+
+
+def test_long_ids_beside_a_null_stay_distinct(tmp_path, capsys):
+    ids = pd.array([None] + [2**60 + i % 3 for i in range(9)], "Int64")
+    pd.DataFrame({"id": ids, "y": np.arange(10.0)}).to_parquet(tmp_path / "a.parquet")
+    assert len(fit(capsys, tmp_path, "y ~ C(id)")[1]["coefficients"]) == 3

@@ -17,7 +17,8 @@ CURRENCY = re.compile("[$€£¥₹₩₽]")
 WITH_UNIT = re.compile(r"[-+]?\d[\d.,' ]{0,30}((?:[^\W\d]|[%‰°])\D{0,15}\d?)")
 DATE = re.compile(
     r"(\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/.])\d\d?\3\d{2,4}|\d\d?[-. ]+[^\W\d]{3,9}[-., ]+\d{2,4}"
-    r"|[^\W\d]{3,9}\.? \d\d?, \d{4}|\d\d?:\d\d(:[\d.]+)?)([T ].*)?"
+    r"|[^\W\d]{3,9}\.? \d\d?, \d{4}|\d\d?:\d\d(:[\d.]+)?"
+    r"|-?(\d+ days?,? \+?)?\d+:\d\d:\d\d(\.\d+)?|-?P(\d+D)?T([\d.]+[HMS]){1,3})([T ].*)?"
 )
 
 _TYPOGRAPHY = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | str.maketrans(

@@ -26,7 +26,8 @@ def interpret(name: str, place: int, kind: Kind, grid: Grid, request: Request) -
         return column  # The file declares it, with the order of its levels.
     if column.dtype.kind in "iuf" and kind in (Kind.ANY, Kind.NUMBERS):
         marks = [cells.readings(mark)[0] for mark in request.missing]
-        values = column if column.dtype == np.int64 else column.astype(float)
+        whole = column.dtype in (np.int64, "Int64") and not column.hasnans
+        values = column.astype(np.int64 if whole else float)
         values = values.mask(values.isin(marks)) if marks else values
         if np.isfinite(values).any() and not np.isinf(values).any():
             return values

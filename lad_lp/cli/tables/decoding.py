@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import re
 from collections.abc import Collection
+from contextlib import suppress
 
 from lad_lp.cli.tables.names import folded
 from lad_lp.core.decoding import wide_encoding
@@ -12,6 +13,8 @@ from lad_lp.core.errors import InputError
 
 _LEGACY = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "mac-roman", "cp850")
 _LEGACY_ASIAN = ("cp932", "gb18030", "cp949", "cp950")
+_SCRIPTS = ("cp1251", "cp1253", *_LEGACY_ASIAN)
+_NOT_LATIN = re.compile(rb"[\x80-\xff]{4}")  # No four accented letters stand together.
 _CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19\x1c-\x1e]")
 _MARKUP = re.compile(rb'\s*(?:\[\s*[{\[]|\{\s*"|<(?:\?xml|!doctype|html|table))', re.IGNORECASE)
 _START = 1 << 14
@@ -23,7 +26,7 @@ _STRAY_BYTES = {
 
 
 def as_utf8(data: bytes, encoding: str | None, names: Collection[str], notes: list[str]) -> bytes:
-    """Decode by the user's word, a byte-order mark, or the code page that spells these names."""
+    """Decode by the user's word, a byte-order mark, or else in the likeliest code page."""
     if encoding := encoding or wide_encoding(data):
         data = _recoded(data, encoding)
     if len(_CONTROL.findall(data, 0, _START)) > min(len(data), _START) // 50:
@@ -54,13 +57,16 @@ def _repaired(data: bytes, names: Collection[str], notes: list[str]) -> bytes:
         line = data.count(b"\n", 0, error.start) + 1
     else:
         return data
-    encoding, text = "cp1252", data.decode(errors="surrogateescape").translate(_STRAY_BYTES)
+    text = data.decode(errors="surrogateescape")
+    guesses = _other_scripts(data, text)
+    encoding, text = "cp1252", text.translate(_STRAY_BYTES)
     foreign = [folded(name) for name in names if not name.isascii()]
-    if not _spells(text[:_START], foreign):
-        for other in _LEGACY + _LEGACY_ASIAN:
-            if _spells(data[:_START].decode(other, "replace"), foreign):
+    for other in [*guesses, None, *_LEGACY, *_LEGACY_ASIAN]:
+        start = text[:_START] if other is None else data[:_START].decode(other, "replace")
+        if _spells(start, foreign):
+            if other is not None:
                 encoding, text = other, _recoded(data, other).decode()
-                break
+            break
     notes.append(
         f"line {line} is not UTF-8, and was read as {encoding}; "
         "if names or labels look wrong, give the file's --encoding"
@@ -71,3 +77,24 @@ def _repaired(data: bytes, names: Collection[str], notes: list[str]) -> bytes:
 def _spells(text: str, names: Collection[str]) -> bool:
     text = folded(text)
     return all(name in text for name in names)
+
+
+def _other_scripts(data: bytes, escaped: str) -> list[str]:
+    """The detector's code page, if the words are neither mostly UTF-8 nor in Latin letters.
+
+    On the few words of a table it tells scripts apart, but mistakes most Western text for Eastern.
+    """
+    stray = len(escaped) - len(escaped.encode(errors="ignore").decode())
+    high = len(data) - len(data.translate(None, bytes(range(128, 256))))
+    if 4 * stray < high or not (first := _NOT_LATIN.search(data)):
+        return []
+    from charset_normalizer import from_bytes
+
+    start = data.rfind(b"\n", 0, first.start()) + 1
+    lines = data[start : start + _START].splitlines()
+    sample = b"\n".join(dict.fromkeys(lines[:-1] or lines))
+    for match in from_bytes(sample, cp_isolation=list(_SCRIPTS)):
+        with suppress(UnicodeError):
+            data.decode(match.encoding)
+            return [match.encoding]
+    return []

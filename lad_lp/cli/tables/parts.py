@@ -12,7 +12,7 @@ from urllib.parse import unquote
 import pandas as pd
 
 from lad_lp.cli.tables import cells
-from lad_lp.cli.tables.binary import reading_as
+from lad_lp.cli.tables.binary import as_frame, reading_as
 from lad_lp.cli.tables.columns import interpret
 from lad_lp.cli.tables.names import chosen, tidy
 from lad_lp.cli.tables.request import Grid, Kind, Request
@@ -53,7 +53,7 @@ class Part:
             columns = chosen([tidy(name) for name in names], request)
             wanted = [names[place] for place, _ in columns.values()]
             table = file.read_row_groups(self.groups, [n for n in wanted if n not in keys])
-            frame = table.to_pandas(ignore_metadata=True)
+            frame = as_frame(table, ignore_metadata=True)
         frame.index = pd.RangeIndex(self.first + 1, self.first + 1 + len(frame), name="row")
         read = {}
         for given, (name, (_, kind)) in zip(wanted, columns.items(), strict=True):
@@ -64,7 +64,10 @@ class Part:
             else:
                 labels = pd.Series([keys[given], *self.peers[given]])
                 labels.index = pd.Index([self.first + 1] * len(labels))
-                own = _values(name, labels, kind, request).iloc[:1]
+                # Programs name these folders, and write a decimal point in every country.
+                pointed = not labels.str.contains(",").any()
+                asked = replace(request, decimal=".") if pointed else request
+                own = _values(name, labels, kind, asked).iloc[:1]
                 read[name] = own.repeat(len(frame)).set_axis(frame.index)
         return pd.DataFrame(read, index=frame.index, copy=False)
 

@@ -12,12 +12,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from lad_lp.cli.tables.binary import MOST_UNPACKED, read_parquet, read_xls, read_xlsx
+from lad_lp.cli.tables.binary import MOST_UNPACKED, read_parquet
 from lad_lp.cli.tables.columns import interpret
 from lad_lp.cli.tables.delimited import read_delimited
 from lad_lp.cli.tables.layout import ends_in_total
 from lad_lp.cli.tables.names import chosen
 from lad_lp.cli.tables.request import Grid, Request
+from lad_lp.cli.tables.workbooks import read_xls, read_xlsx
 from lad_lp.core.errors import InputError
 
 _READERS = {b"PAR1\x15": read_parquet, b"PK\x03\x04": read_xlsx, b"\xd0\xcf\x11\xe0": read_xls}

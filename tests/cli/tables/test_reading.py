@@ -1,18 +1,20 @@
 import gzip
 import io
 import sys
+from datetime import timedelta
 from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
 import openpyxl
 import pandas as pd
+import pyarrow.parquet
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lad_lp import InputError
-from lad_lp.cli.tables import Kind, Request, binary, read_table, reading
+from lad_lp.cli.tables import Kind, Request, binary, read_table, reading, workbooks
 
 CLEAN = "y,floor_area\n1.5,1200\n-2.25,980\n4,3500\n"
 VALUES = {"y": [1.5, -2.25, 4], "floor_area": [1200, 980, 3500]}
@@ -288,9 +290,9 @@ def test_an_old_workbook_keeps_errors_and_dates_apart_from_numbers(read):
     ("way", "module", "limit", "value", "cause"),
     [
         ("gzip", reading, "MOST_UNPACKED", 20, "unpacks to over"),
-        ("excel", binary, "MOST_UNPACKED", 20, "unpacks to over"),
-        ("excel", binary, "_MOST_ROWS", 3, "has over 3 rows"),
-        ("excel", binary, "_MOST_CELLS", 7, "spans over 7 cells"),
+        ("excel", workbooks, "MOST_UNPACKED", 20, "unpacks to over"),
+        ("excel", workbooks, "_MOST_ROWS", 3, "has over 3 rows"),
+        ("excel", workbooks, "_MOST_CELLS", 7, "spans over 7 cells"),
         ("parquet", binary, "memory", lambda: 50, "6 cells do not fit in memory"),
     ],
 )
@@ -323,3 +325,105 @@ def test_damaged_text_gives_a_table_or_a_clear_error(read, place, pieces):
         assert "table: " in str(error)
     else:
         assert len(frame) and set(frame) == set(VALUES) and frame.index.is_monotonic_increasing
+
+
+def edited(change, **sheets):
+    book, stream = openpyxl.load_workbook(io.BytesIO(workbook(**sheets))), io.BytesIO()
+    change(book)
+    book.save(stream)
+    return stream.getvalue()
+
+
+def merged(rows, *ranges):
+    return edited(lambda book: [book["data"].merge_cells(cells) for cells in ranges], data=rows)
+
+
+def test_a_merged_cell_stands_for_each_of_its_rows(read):
+    rows = [["y", "g"], [1, "a"], [2], [3], [4], [5, "b"], [6]]
+    table = read(merged(rows, "B2:B4", "B6:B7"), ["y", "g"])
+    assert table.frame["g"].fillna("?").tolist() == list("aaa?bb")
+    assert table.notes[0].endswith("merged down; such a value was used for all its rows")
+
+
+def test_tall_rows_of_merged_cells_are_not_doubled(read):
+    rows = [row for full in SHEET for row in (full, [])]
+    ranges = [f"{j}{i}:{j}{i + 1}" for j in "AB" for i in (1, 3, 5, 7)]
+    assert read(merged(rows, *ranges)).frame.to_dict("list") == VALUES
+
+
+def test_a_header_may_be_merged_down_beside_a_group_title(read):
+    rows = [["y", "Sizes"], [None, "floor_area", "other"], *SHEET[1:], [], ["Source: a survey"]]
+    table = read(merged(rows, "A1:A2", "B1:C1", "A7:C7"))
+    assert table.frame.to_dict("list") == VALUES and "merged" not in str(table.notes)
+
+
+def test_a_cell_merged_across_the_data_is_pointed_out(read):
+    assert (
+        "row 3: column 'y' has a cell that is merged across"
+        in read(merged(SHEET, "A3:B3")).notes[0]
+    )
+
+
+@pytest.mark.parametrize("state", ["hidden", "veryHidden"])
+def test_a_hidden_sheet_is_read_only_if_it_must_be(read, state):
+    def hide(book):
+        book["old"].sheet_state, book.active = state, 1
+
+    both = edited(hide, old=SHEET[:2], data=SHEET)
+    assert len(read(both).frame) == 3 and not read(both).notes
+    assert len(read(both, sheet="old").frame) == 1
+    assert "though it is hidden" in read(edited(hide, old=SHEET, about=[["Nothing"]])).notes[0]
+
+
+def test_a_formula_that_was_never_calculated_is_not_a_gap(read):
+    content = workbook(data=[*SHEET, [5, "=B4*2"]])
+    with pytest.raises(InputError, match="row 5: column 'floor_area' has a formula with no saved"):
+        read(content)
+    assert len(read(content, ["y"]).frame) == 4
+    assert len(read(workbook(data=[*SHEET, ["Total", "=SUM(B2:B4)"]])).frame) == 3
+
+
+def saved(column, way):
+    """A column `x` as Arrow, pandas or openpyxl stores it."""
+    if way == "excel":
+        return workbook(data=[["y", "x"], *enumerate(column)])
+    table = pyarrow.table({"y": range(len(column)), "x": column})
+    if way == "csv":
+        return pd.DataFrame({"y": range(len(column)), "x": column}, dtype=object).to_csv()
+    pyarrow.parquet.write_table(table, stream := io.BytesIO())
+    return stream.getvalue()
+
+
+@pytest.mark.parametrize("way", ["parquet", "csv"])
+@pytest.mark.parametrize("first", [2**60, -(2**60)])
+def test_long_ids_beside_a_gap_stay_distinct(read, way, first):
+    table = read(saved([None, first, first + 1, first], way), ["x"], Kind.CATEGORIES)
+    assert table.frame["x"].dropna().tolist() == [str(first), str(first + 1), str(first)]
+
+
+@pytest.mark.parametrize("way", ["parquet", "csv", "excel"])
+@pytest.mark.parametrize("hours", [1, 24, 50, -7])
+def test_a_duration_does_not_pass_for_a_factor(read, way, hours):
+    with pytest.raises(InputError, match="a date or a time"):
+        read(saved([timedelta(hours=hours * i) for i in (1, 2, 3)], way), ["x"])
+
+
+@pytest.mark.parametrize(
+    ("encoding", "labels"),
+    [
+        ("cp1252", "Orléans Besançon Nîmes Sète"),
+        ("cp1252", "Tromsø Växjö Jyväskylä Århus"),
+        ("cp1251", "Москва Казань Самара Пермь"),
+        ("cp1253", "Αθήνα Πάτρα Βόλος Λάρισα"),
+        ("cp932", "東京 大阪 さいたま 名古屋"),
+        ("utf-8", "Москва 東京 Sète Αθήνα"),
+    ],
+)
+def test_labels_show_the_encoding_where_the_names_do_not(read, encoding, labels):
+    text = "y,g\n" + "".join(f"{i},{label}\n" for i, label in enumerate(labels.split()))
+    assert read(text.encode(encoding), ["g"]).frame["g"].tolist() == labels.split()
+
+
+def test_one_stray_byte_does_not_make_another_script_of_utf_8(read):
+    content = "y,g\n1,Москва\n2,Казань\n".encode() + "3,Süd\n".encode("cp1252")
+    assert read(content, ["g"]).frame["g"].tolist() == ["Москва", "Казань", "Süd"]
