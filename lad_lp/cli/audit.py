@@ -6,9 +6,10 @@ import argparse
 import os
 from typing import Any
 
-from lad_lp.cli.output import print_json, printable
+from lad_lp.cli.output import print_json
 from lad_lp.cli.solvers import COMMAND_HELP, SOLVER_HELP, add_tolerance, started
 from lad_lp.core.errors import InputError
+from lad_lp.core.text import printable
 from lad_lp.validation.audit import TIME_LIMIT, audit
 from lad_lp.validation.families import KINDS
 from lad_lp.validation.findings import AuditReport, Failure

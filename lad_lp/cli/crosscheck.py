@@ -6,9 +6,10 @@ import argparse
 import math
 from typing import Any
 
-from lad_lp.cli.output import print_json, printable
+from lad_lp.cli.output import print_json
 from lad_lp.cli.problems import HELP, read_problem
 from lad_lp.cli.solvers import COMMAND_HELP, SOLVER_HELP, add_tolerance, started
+from lad_lp.core.text import printable
 from lad_lp.validation.crosscheck import crosscheck, default_solvers
 from lad_lp.validation.trials import Trial
 

@@ -9,11 +9,12 @@ from typing import Any
 import pandas as pd
 
 from lad_lp.cli.check import Check, check
-from lad_lp.cli.output import over_levels, print_json, print_note, printable
+from lad_lp.cli.output import note_caveats, over_levels, print_json, print_note
 from lad_lp.cli.tables import write_table, writer_for
 from lad_lp.cli.task import Task, add_task_arguments, read_task
 from lad_lp.core.errors import InputError, require
 from lad_lp.core.inputs import as_tau
+from lad_lp.core.text import printable
 from lad_lp.modelling.conflicts import FitError
 from lad_lp.modelling.fits import Fit
 from lad_lp.regression.inference import METHODS
@@ -66,6 +67,8 @@ def run(arguments: argparse.Namespace) -> int:
         _report_failure(error, task, arguments)
         return 1
     fits = list(result) if isinstance(result, Regressions) else [result]
+    for fit in fits:
+        note_caveats(fit.fit.certificate)
     checks = [_checked(fit.fit, arguments) for fit in fits]
     predicted = None if new is None else _predicted(result, new.frame, arguments.predict)
     if arguments.json:
@@ -217,6 +220,7 @@ def _report_failure(error: FitError, task: Task, arguments: argparse.Namespace) 
     """The outcome that is not a proved optimum, with the best point so far if there is one."""
     print_note(error)
     fit, found = error.fit, _checked(error.fit, arguments)
+    note_caveats(fit.certificate)
     coefficients = None if fit.coef is None else dict(zip(task.names(), fit.coef, strict=True))
     if arguments.json:
         stated = {"formula": task.formula, "loss": task.loss, "notes": task.table.notes}

@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from lad_lp.cli.output import over_levels, print_json, print_note, printable
+from lad_lp.cli.output import note_caveats, over_levels, print_json, print_note
 from lad_lp.cli.survey import Survey, encoded, encoder_for, missing_in, surveyed
 from lad_lp.cli.tables.parts import Part, parts_of
 from lad_lp.cli.task import Statement, statement
 from lad_lp.core.errors import InputError, LadError, require
 from lad_lp.core.progress import Meter
 from lad_lp.core.solution import Status
+from lad_lp.core.text import printable
 from lad_lp.modelling.conflicts import FitError, require_optimal
 from lad_lp.modelling.constraints import constraint_rows
 from lad_lp.modelling.fits import lad
@@ -91,6 +92,7 @@ def _levels(
         slopes = (1.0, 1.0) if stated.loss == "lad" else (tau, 1 - tau)
         blocks = Blocks(tasks, list(used.values()), len(names), slopes, rows, progress=True)
         fit = fit_blocks(blocks, None, budget_of(None, time_limit))
+        note_caveats(fit.certificate)
         infeasible = fit.status == Status.INFEASIBLE
         yield {
             "status": fit.status,

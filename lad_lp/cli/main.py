@@ -1,7 +1,7 @@
 """The `lad-lp` command.
 
 Each subcommand is a module with `add_arguments(parser)` and `run(arguments) -> int`. The exit
-status is 0 for a proved optimum or agreement, 1 for any other outcome, and 2 for bad input.
+status is 0 for an optimum or agreement, 1 for any other outcome, and 2 for bad input.
 """
 
 from __future__ import annotations
@@ -38,6 +38,7 @@ def build_parser(loaded: Sequence[str] = tuple(COMMANDS)) -> argparse.ArgumentPa
             module = importlib.import_module(f"lad_lp.cli.{name}")
             module.add_arguments(command)
             command.add_argument("--json", action="store_true", help="print one JSON object")
+            command.add_argument("--verbose", action="store_true", help="show the steps of solving")
             command.set_defaults(run=module.run)
     return parser
 
@@ -66,15 +67,17 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(arguments: argparse.Namespace) -> int:
     from lad_lp.cli.compile_notice import explaining_compilation  # Numba is too slow for --version.
+    from lad_lp.cli.output import showing_steps, warnings_as_notes
 
-    with explaining_compilation():
+    with explaining_compilation(), warnings_as_notes(), showing_steps(arguments.verbose):
         return int(arguments.run(arguments))
 
 
 def _regrouped(argv: Sequence[str]) -> list[str]:
     """Join values to their option where argparse would misread them.
 
-    A list of levels would swallow the file's name, and "-x<=1" would pass for an option.
+    A list of levels would swallow the file's name, and "-x<=1" would pass for an option. So would
+    a coefficient like -1e-3, which is given a space before it.
     """
     words: list[str] = []
     for word in argv:
@@ -83,6 +86,10 @@ def _regrouped(argv: Sequence[str]) -> list[str]:
             words[-1] += f"={word}"
         elif last.startswith("--tau=") and re.fullmatch(r"[\d.,]+([eE]-\d+)?", word):
             words[-1] = f"{last.rstrip(',')},{word}"
-        else:
+        elif words[:1] != ["verify"] or not re.match(r"-\.?\d", word):
             words.append(word)
+        elif re.fullmatch(r"--(?!json|verbose)[a-z-]+", last):
+            words[-1] += f"={word}"
+        else:
+            words.append(f" {word}")
     return words

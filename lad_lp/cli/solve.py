@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from lad_lp.cli.output import print_json, printable
+from lad_lp.cli.output import note_caveats, print_json
 from lad_lp.cli.problems import HELP, read_file
 from lad_lp.core.errors import InputError
 from lad_lp.core.problem import Problem
 from lad_lp.core.solution import Solution, Status
+from lad_lp.core.text import printable
 from lad_lp.lp.program import LPSolution
 from lad_lp.solving.solve import solve
 from lad_lp.solving.solve_lp import solve_lp
@@ -47,6 +48,7 @@ def run(arguments: argparse.Namespace) -> int:
             "column_names": names,
             "row_names": content.row_names,
         }
+    note_caveats(solution.certificate)
     if arguments.json:
         shared = "status", "objective", "solver", "iterations", "certificate", "x", "ray"
         print_json({key: getattr(solution, key) for key in (*shared, "feasible_point")} | details)

@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 import argparse
-import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lad_lp.cli.coefficients import read_coefficients
-from lad_lp.cli.output import print_json, printable
+from lad_lp.cli.output import print_json
 from lad_lp.cli.problems import is_lp
 from lad_lp.cli.solvers import add_tolerance
 from lad_lp.cli.task import add_task_arguments, read_task
 from lad_lp.core.errors import InputError
 from lad_lp.core.problem import Problem
 from lad_lp.core.solution import Solution
+from lad_lp.core.text import printable
 from lad_lp.modelling.conflicts import FitError
 from lad_lp.solving.solve import as_tolerance, judge_answer, solve
 from lad_lp.validation.trials import loosest_refusal, row_gaps
@@ -33,13 +33,12 @@ class _Subject(NamedTuple):
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    # argparse would take "-1e-3" and "-1,2" for options.
-    parser._negative_number_matcher = re.compile(r"-\.?\d")
     add = parser.add_argument
     add("file", metavar="FILE", help="a saved problem (.npz, .csv), or with --formula a table")
     add(
         "coefficients",
         nargs="+",
+        type=str.lstrip,
         metavar="COEFFICIENTS",
         help="numbers; a file of them, named or not; the JSON of fit or solve; - for stdin",
     )

@@ -231,5 +231,5 @@ def test_a_new_process_needs_no_extra_and_compiles_nothing(fit):
     command = [sys.executable, "-c", WITHOUT_EXTRAS]
     done = subprocess.run(command, capture_output=True, text=True, env=environment, check=True)
     assert done.stdout.splitlines()[-1] == "[0, 2, 2, 2]"
-    notes = done.stderr.splitlines()
+    notes = [note for note in done.stderr.splitlines() if "extra" in note or "compiling" in note]
     assert [note.split("'")[1] for note in notes] == ["plot", "files", "pulp"]

@@ -1,4 +1,6 @@
 import json
+import logging
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -6,6 +8,8 @@ import pytest
 import lad_lp as ll
 from lad_lp.cli.main import main
 from lad_lp.cli.problems import read_problem
+from lad_lp.core.certificate import Enclosure
+from lad_lp.core.errors import warn
 
 LP = "max\n obj: 3 a + 2 b\nst\n first: a + b <= 4\n second: a + 3 b <= 9\nbounds\n a <= 3\nend\n"
 
@@ -82,3 +86,45 @@ def test_bad_input_has_exit_status_2_and_writes_nothing(capsys, command, message
     assert main(command.split()) == 2
     assert message in capsys.readouterr().err
     assert sorted(path.name for path in Path().iterdir()) == ["a.lp", "fit.npz"]
+
+
+def test_verbose_prints_the_steps_apart_from_the_result(capsys):
+    assert main(["solve", "fit.npz", "--verbose", "--json"]) == 0
+    output, errors = capsys.readouterr()
+    steps = ll.solve(ll.Problem.load("fit.npz")).steps
+    assert json.loads(output)["objective"] == 4 and steps
+    assert "outcome" in errors and all(f"\n{step.name} " in errors for step in steps)
+    assert not logging.getLogger("lad_lp").isEnabledFor(logging.INFO)
+    assert main(["solve", "fit.npz"]) == 0 and "outcome" not in capsys.readouterr().err
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("caveats", [(), ("column 1 is aliased",)])
+def test_warnings_and_caveats_are_notes_and_only_the_exact_is_proved(capsys, monkeypatch, caveats):
+    def solve(problem, *arguments, **limits):
+        for _ in range(2):
+            warn("centre column 0", ll.PrecisionWarning)
+        found, enclosure = ll.solve(problem), Enclosure(3.5, float("inf"), caveats)
+        return replace(found, certificate=replace(found.certificate, enclosure=enclosure))
+
+    monkeypatch.setattr("lad_lp.cli.solve.solve", solve)
+    found, notes = printed(capsys, "solve fit.npz"), ["centre column 0", *caveats]
+    expected = {"lower": 3.5, "upper": None, "exact": not caveats, "caveats": list(caveats)}
+    assert found["notes"] == notes and expected.items() <= found["certificate"].items()
+    assert main(["solve", "fit.npz"]) == 0
+    output, errors = capsys.readouterr()
+    assert errors.splitlines() == [f"lad-lp: {note}" for note in notes]
+    assert ("proved" in output) == (not caveats)
+
+
+def test_a_doubt_about_a_file_is_a_note(capsys):
+    sets = "RHS\n one r 4\n two r 7\n"
+    Path("a.mps").write_text(f"ROWS\n N c\n L r\nCOLUMNS\n x c -1 r 1\n{sets}ENDATA\n")
+    found = printed(capsys, "solve a.mps")
+    assert found["objective"] == -4 and "a.mps: line 8 begins another RHS" in found["notes"][0]
+
+
+@pytest.mark.parametrize("words", ["-2e0", "--json -.2e1", "--tolerance 1e-9 -2.", "-- -2e0"])
+def test_a_negative_coefficient_is_not_taken_for_an_option(words):
+    ll.Problem([[1.0], [1.0], [1.0]], [-1, -5, -2]).save("fit.npz")
+    assert main(["verify", "fit.npz", *words.split()]) == 0
