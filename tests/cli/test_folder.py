@@ -58,7 +58,7 @@ def test_a_folder_gives_the_fit_of_the_whole_table(capsys, folder, table, formul
     status, found, errors = fit(capsys, folder, formula, "--tau", 0.7, "--weights", "w")
     assert (status, found["rows"], found["dropped"]) == (0, N - N // 100, N // 100)
     assert_same(found, ll.regress(formula, table, 0.7, "w"))
-    assert "pass 2, block: 4 of 4" in errors
+    assert "pass 2, block: 100%" in errors
 
 
 def test_levels_and_constraints_work_on_a_cluster(capsys, folder, table):

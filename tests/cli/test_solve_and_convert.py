@@ -8,6 +8,7 @@ import pytest
 import lad_lp as ll
 from lad_lp.cli.main import main
 from lad_lp.cli.problems import read_problem
+from lad_lp.core.budget import Budget
 from lad_lp.core.certificate import Enclosure
 from lad_lp.core.errors import warn
 
@@ -88,14 +89,19 @@ def test_bad_input_has_exit_status_2_and_writes_nothing(capsys, command, message
     assert sorted(path.name for path in Path().iterdir()) == ["a.lp", "fit.npz"]
 
 
-def test_verbose_prints_the_steps_apart_from_the_result(capsys):
+def test_verbose_prints_the_steps_apart_from_the_result(capsys, monkeypatch):
+    def solve(problem, *arguments, **limits):
+        Budget().note("look", problem.shape, "all is well")
+        return ll.solve(problem)
+
+    monkeypatch.setattr("lad_lp.cli.solve.solve", solve)
     assert main(["solve", "fit.npz", "--verbose", "--json"]) == 0
     output, errors = capsys.readouterr()
-    steps = ll.solve(ll.Problem.load("fit.npz")).steps
-    assert json.loads(output)["objective"] == 4 and steps
-    assert "outcome" in errors and all(f"\n{step.name} " in errors for step in steps)
+    titles, step, *_ = errors.splitlines()
+    assert json.loads(output)["objective"] == 4 and titles.endswith("outcome")
+    assert step.startswith("look") and step.endswith("all is well")
     assert not logging.getLogger("lad_lp").isEnabledFor(logging.INFO)
-    assert main(["solve", "fit.npz"]) == 0 and "outcome" not in capsys.readouterr().err
+    assert main(["solve", "fit.npz"]) == 0 and "all is well" not in capsys.readouterr().err
 
 
 @pytest.mark.filterwarnings("error")
