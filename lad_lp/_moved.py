@@ -27,4 +27,9 @@ class _Forwarder(ModuleType):
         return getattr(importlib.import_module(f"lad_lp.{moved}"), name)
 
 
+def keep(module: ModuleType, *classes: type) -> None:
+    """Let pickles find these classes in a module that is still there, but that they have left."""
+    vars(module).update({each.__name__: each for each in classes})
+
+
 sys.modules.update({f"lad_lp.{old}": _Forwarder(f"lad_lp.{old}") for old in MOVED})

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from lad_lp.core.budget import Step
+from lad_lp.core.certificate import Enclosure
 from lad_lp.core.inputs import Matrix, as_matrix, as_tau, as_vector, as_weights, frozen
 from lad_lp.core.problem import Problem
 from lad_lp.core.rows import Rows
@@ -15,8 +17,34 @@ from lad_lp.modelling.constraints import constraint_rows
 from lad_lp.solving.solve import SolverChoice, solve
 
 
+class Explained:
+    """What a result can tell of how it was found."""
+
+    solution: Solution
+    certificate: Certificate
+
+    @property
+    def steps(self) -> tuple[Step, ...]:
+        """What ran, in order."""
+        return self.solution.steps
+
+    def explain(self) -> str:
+        """The steps as a table of text, and then the checker's verdict."""
+        return f"{self.solution.explain()}\n{self.certificate}"
+
+    def _caveats(self) -> str:
+        """For a repr. An enclosure that is found on first reading is not waited for."""
+        found = vars(self.certificate).get("enclosure")
+        known = self.certificate.ok and isinstance(found, Enclosure) and found != Enclosure()
+        return (
+            f", caveats={list(self.certificate.caveats)}"
+            if known and self.certificate.caveats
+            else ""
+        )
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class Fit(Explained):
     """A fit in the user's terms.
 
     Attributes
@@ -42,9 +70,8 @@ class Fit:
     _first: int = 0  # The place of coef[0] among the solution's unknowns.
 
     def __repr__(self) -> str:
-        return (
-            f"Fit(status={self.status!r}, objective={self.objective:.12g}, coef={brief(self.coef)})"
-        )
+        outcome = f"status={self.status!r}, objective={self.objective:.12g}"
+        return f"Fit({outcome}, coef={brief(self.coef)}{self._caveats()})"
 
 
 def lad(

@@ -1,9 +1,10 @@
-"""What expressions and losses share: their printed text, their refusals, and their constraints."""
+"""A formula's printed text, its refusals, and the constraints that it makes."""
 
 from __future__ import annotations
 
 import numbers
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, NoReturn
 
 from lad_lp.core.errors import InputError
@@ -19,12 +20,10 @@ class Formula:
     def __hash__(self) -> int:
         return id(self)
 
-    def __bool__(self) -> NoReturn:
+    def _no_value(self) -> NoReturn:
         raise InputError(f"{self._text} has no value yet; solve the model, and read result[...]")
 
-    def _under(self, other: Any) -> Constraint:
-        """The constraint other >= self, in which this is the right-hand side."""
-        return Constraint(f"{other._text} >= {self._text}", -other + self, ">=")
+    __bool__ = __float__ = _no_value
 
     def _not_linear(self, *_: Any) -> NoReturn:
         raise InputError(
@@ -35,7 +34,7 @@ class Formula:
     def _not_closed(self, *_: Any) -> NoReturn:
         raise InputError(f"{self._text} is compared by <, > or !=; use <=, >= or == instead")
 
-    __abs__ = __pow__ = __rpow__ = __rtruediv__ = _not_linear
+    __pow__ = __rpow__ = _not_linear
     __lt__ = __gt__ = __ne__ = _not_closed
 
 
@@ -52,7 +51,8 @@ class Constraint:
     def __bool__(self) -> NoReturn:
         raise InputError(
             f"the constraint {self._text} has no truth value; write a chained 0 <= b <= 1, or "
-            "constraints joined by 'and', as a list: [0 <= b, b <= 1]"
+            "constraints joined by 'and', as a list: [0 <= b, b <= 1]. To compare several "
+            "expressions at once, join them by np.hstack or np.stack, not by np.array or np.r_"
         )
 
     def __repr__(self) -> str:
@@ -64,6 +64,7 @@ def shortened(text: str) -> str:
     return text if len(text) <= 100 else f"{text[:60]} ... {text[-30:]}"
 
 
+@lru_cache(maxsize=256)
 def grouped(text: str, signs: str = "+-*@") -> str:
     """A formula, in brackets if it has one of these operators outside any."""
     depth = 0
@@ -86,4 +87,4 @@ def shown_key(key: Any) -> str:
     if isinstance(key, slice):
         ends = ("" if end is None else str(end) for end in (key.start, key.stop, key.step))
         return ":".join(ends).removesuffix(":")
-    return str(key) if key is None or isinstance(key, numbers.Integral) else "..."
+    return str(key) if key is None or isinstance(key, numbers.Integral | str) else "..."

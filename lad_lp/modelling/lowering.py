@@ -2,167 +2,188 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterator, Sequence
-from itertools import accumulate, groupby
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from itertools import groupby
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lad_lp.core.errors import InputError
-from lad_lp.core.inputs import Matrix
+from lad_lp.core.inputs import Matrix, frozen
 from lad_lp.core.problem import Problem
 from lad_lp.core.rows import Rows, stores_densely
-from lad_lp.modelling.affine import Affine, end_to_end, weighted_sum
-from lad_lp.modelling.columns import Columns, Unknowns, reserve, union
+from lad_lp.modelling.affine import NO_ENTRIES, ONE, Affine, end_to_end, weighted_sum
+from lad_lp.modelling.cancellation import bulk_of, by_column, settle
+from lad_lp.modelling.columns import Columns, Symbol, Unknowns, union
+from lad_lp.modelling.constants import Watch
+from lad_lp.modelling.epigraphs import Epigraphs, Part
+from lad_lp.modelling.evaluation import Point
 from lad_lp.modelling.formulas import Constraint
-from lad_lp.modelling.losses import Largest, Loss, Sides
+from lad_lp.modelling.pieces import Given, Known, Piece
 
 _FEW = 8  # In a model of more parts than this, neighbours share a block
 _SMALL = 1 << 12  # if each stores fewer numbers than this.
 _NARROW = 64  # Up to this many unknowns, sparse rows beside dense data are stored densely.
 
-_ZERO, _ONE, _INF = np.zeros(1), np.ones(1), np.full(1, np.inf)
-
-
-class Part(NamedTuple):
-    """Rows of the model, and the rate at which they change with their constraint's right side."""
-
-    sides: Sides
-    rate: float = 0.0
-
 
 class Place(NamedTuple):
-    """Where a part's rows are. Their lambda times `rate` is their share of a constraint's dual."""
+    """Where a part's rows are. Their lambda times `rate` is their share of a constraint's dual.
+
+    `origin` has the constraint's entry for each row, unless that is the row's own number.
+    """
 
     span: slice
-    rate: float
+    rate: Any
+    origin: np.ndarray | None = None
 
 
 class Lowered(NamedTuple):
-    """The problem's first unknowns are `variables`. The rest are bounds on losses."""
+    """The problem's first unknowns are `variables`, and the rest are the entries of `pieces`.
+
+    The model's objective is `sense` times the problem's. `names` has each part's name and number
+    of rows. `bulks` has, for each block, that of its y if it was summed.
+    """
 
     problem: Problem
     variables: list[Unknowns]
     columns: Columns
     places: dict[Constraint, list[Place]]
+    pieces: Sequence[Piece] = ()
+    given: Mapping[Symbol, np.ndarray] = {}
+    sense: float = 1.0
+    names: Sequence[tuple[str, int]] = ()
+    bulks: Sequence[np.ndarray | None] = ()
+
+    @property
+    def known(self) -> int:
+        """How many of the unknowns are the user's."""
+        return sum(variable.size for variable in self.variables)
+
+    def completed(self, coef: np.ndarray) -> np.ndarray:
+        """All the unknowns, from the user's."""
+        added = Point(self.given, coef, self.columns).joined(self.pieces)
+        return np.concatenate([coef, added, np.zeros(self.problem.shape[1])])[
+            : self.problem.shape[1]
+        ]
 
 
-def lower(objective: Loss, constraints: Sequence[Constraint]) -> Lowered:
-    """The objective's rows, then each constraint's."""
-    extra: list[Unknowns] = []
-    owned = [list(_minimised(objective, extra)), *(list(_held(c, extra)) for c in constraints)]
-    parts = [part for some in owned for part in some]
-    variables = sorted(union(part.sides.e.variables for part in parts).difference(extra))
-    if not variables:
-        raise InputError("the model has no variables; write it in terms of a Variable")
-    columns = Columns(variables + extra)
-    blocks, signs = _blocks([part.sides for part in parts], columns)
-    ends = accumulate(part.sides.e.size for part in parts)
-    found = (
-        Place(slice(end - part.sides.e.size, end), sign * part.rate)
-        for part, sign, end in zip(parts, signs, ends, strict=True)
-    )
-    places = [[next(found) for _ in some] for some in owned]
-    by_constraint = dict(zip(constraints, places[1:], strict=True))
-    return Lowered(Problem._of(blocks), variables, columns, by_constraint)
+class _Block(NamedTuple):
+    """Some parts as one matrix, with r = sign * e. `constant` is the rest of e."""
+
+    A: Matrix
+    sign: float
+    constant: Affine
+    parts: slice
 
 
-def _minimised(loss: Loss, extra: list[Unknowns]) -> Iterator[Part]:
-    linear = [(1.0, loss._linear._affine)]
-    for weight, atom in loss._terms.get():
-        if isinstance(atom, Sides):
-            yield Part(Sides(atom.e, _weighted(weight, atom.up), _weighted(weight, atom.down)))
-        else:
-            linear.append((weight, (yield from _bound_on(atom, extra))))
-    cost = weighted_sum(linear)
-    if cost.variables or cost.offset.any():
-        yield Part(Sides(cost, _ONE, -_ONE))
+class Lowering:
+    """The objective's rows, each constraint's, and those of the variables' bounds.
+
+    The matrix is made once. `at` gives it the slopes and constants of the parameters' values.
+    """
+
+    def __init__(self, objective: Affine, constraints: Sequence[Constraint], sense: float) -> None:
+        bodies = [objective, *(constraint._body._affine for constraint in constraints)]
+        variables = sorted(union(body.variables for body in bodies))
+        if not variables:
+            raise InputError("the model has no variables; write it in terms of a Variable")
+        bounds = [bound for variable in variables for bound in variable.bounds]
+        constraints = list(dict.fromkeys([*constraints, *bounds]))
+        point = Point()
+        self._graphs = graphs = Epigraphs(weighted_sum([(sense, objective)]), constraints, point)
+        self._parameters: list[Symbol] = [
+            symbol for symbol in graphs.symbols if isinstance(symbol, Given)
+        ]
+        self._watched = [symbol for symbol in graphs.symbols if isinstance(symbol, Watch)]
+        self._inside = {symbol: point.of(symbol) for symbol in graphs.inside}
+        cost = [Part(graphs.cost, ONE, -ONE, "cost")] * (not graphs.cost.is_zero())
+        self._later = [*graphs.definitions, *cost, *(part for some in graphs.held for part in some)]
+        parts, pieces = [*graphs.losses, *self._later], list(graphs.unknown)
+        columns = Columns([*variables, *pieces])
+        self._blocks, signs = _blocks(parts, columns, graphs.unknown)
+        ends = np.cumsum([part.e.size for part in parts], dtype=int).tolist()
+        places: dict[Constraint, list[Place]] = {constraint: [] for constraint in constraints}
+        i = len(parts) - sum(map(len, graphs.held))
+        for found, some in zip(places.values(), graphs.held, strict=True):
+            for part in some:
+                if part.rate is not None:
+                    span = slice(ends[i] - part.e.size, ends[i])
+                    found.append(Place(span, sense * signs[i] * part.rate, part.origin))
+                i += 1
+        names = [(part.name, part.e.size) for part in parts]
+        problem, bulks = self._filled(parts, point, columns.count)
+        given = {symbol: point.of(symbol) for symbol in self._parameters}
+        self.last = Lowered(problem, variables, columns, places, pieces, given, sense, names, bulks)
+
+    def at(self) -> Lowered | None:
+        """The rows for the parameters' present values, or None if those change the matrix."""
+        for watch in self._watched:
+            watch.check()
+        last, point = self.last, Point()
+        given = {symbol: point.of(symbol) for symbol in self._parameters}
+        if all(value is last.given[symbol] for symbol, value in given.items()):
+            return last
+        if not all(np.array_equal(point.of(s), value) for s, value in self._inside.items()):
+            return None
+        parts = [*self._graphs.minimised(point)[0], *self._later]
+        problem, bulks = self._filled(parts, point, last.columns.count)
+        found = self.last = last._replace(problem=problem, given=given, bulks=bulks)
+        return found
+
+    def _filled(self, parts: list[Part], point: Point, k: int) -> tuple[Problem, list[Any]]:
+        blocks, bulks = [], []
+        for A, sign, e, span in self._blocks:
+            if e.symbols:
+                known = list(e.symbols)
+                e = e.substituted(known, [Affine(s.size, point.of(s)) for s in known])
+            up, down = _slopes(parts[span])
+            y = _finite(e.offset if sign > 0 else -e.offset)
+            blocks.append(Rows.of(A, y, *((up, down) if sign > 0 else (down, up))))
+            bulks.append(e.bulk)
+        if not blocks:
+            blocks, bulks = [Rows.of(np.zeros((1, max(k, 1))), 0.0, 0.0, 0.0)], [None]
+        return Problem._of(blocks), bulks
 
 
-def _weighted(weight: float, slopes: np.ndarray) -> np.ndarray:
-    if weight == 1:
-        return slopes
-    forbidden = np.isinf(slopes)
-    return np.where(forbidden, np.inf, _finite(weight * np.where(forbidden, 0.0, slopes)))
-
-
-def _held(constraint: Constraint, extra: list[Unknowns]) -> Iterator[Part]:
-    body, rate = constraint._body, 1.0 if constraint._sense == ">=" else -1.0
-    if not isinstance(body, Loss):
-        up = np.where(constraint._absent.ravel(), 0.0, np.inf) if constraint._absent.any() else _INF
-        yield Part(Sides(body._affine, up, _INF if constraint._sense == "==" else _ZERO), rate)
-        return
-    terms, linear = body._terms.get(), body._linear._affine
-    (weight, atom), *others = terms
-    if constraint._absent:
-        yield from _minimised(0 * body, extra)
-    elif isinstance(atom, Largest) and not others and weight > 0 and atom.e.size:
-        # w |e| + linear <= 0 needs no new unknown.
-        yield from _within(atom.e, weighted_sum([(-1 / weight, linear)]), rate / weight)
-    else:
-        total = [(1.0, linear)]
-        for weight, atom in terms:
-            total.append((weight, (yield from _bound_on(atom, extra))))
-        yield Part(Sides(weighted_sum(total), _INF, _ZERO), rate)
-
-
-def _within(e: Affine, limit: Affine, rate: float = 0.0) -> Iterator[Part]:
-    """-limit <= e <= limit."""
-    limit = limit.repeated(e.size)
-    yield Part(Sides(weighted_sum([(1.0, e), (-1.0, limit)]), _INF, _ZERO), rate)
-    yield Part(Sides(weighted_sum([(1.0, e), (1.0, limit)]), _ZERO, _INF), -rate)
-
-
-def _bound_on(atom: Sides | Largest, extra: list[Unknowns]) -> Generator[Part, None, Affine]:
-    """Yield rows that hold new unknowns above a loss, and return the bound that they make."""
-    e = atom.e
-    if not e.size:
-        yield Part(Sides(e, _ZERO, _ZERO))
-        return Affine(1)
-    count = 1 if isinstance(atom, Largest) else e.size
-    extra.append(Unknowns(reserve(count), (count,), "bound"))
-    t = Affine.of(extra[-1])
-    if isinstance(atom, Largest):
-        yield from _within(e, t)
-        return t
-    # t >= up e and t >= -down e. A forbidden side is a constraint, and takes the other's line.
-    no_rise, no_fall = np.isinf(atom.up), np.isinf(atom.down)
-    up, down = np.where(no_rise, 0.0, atom.up), np.where(no_fall, 0.0, atom.down)
-    for slopes in (np.where(no_rise, -down, up), np.where(no_fall, up, -down)):
-        line = e.scaled(np.broadcast_to(slopes, e.size))
-        yield Part(Sides(weighted_sum([(1.0, line), (-1.0, t)]), _INF, _ZERO))
-    if no_rise.any() or no_fall.any():
-        yield Part(Sides(e, np.where(no_rise, np.inf, 0.0), np.where(no_fall, np.inf, 0.0)))
-    return t.mapped(np.ones((1, count)))
-
-
-def _blocks(parts: list[Sides], columns: Columns) -> tuple[list[Rows], list[float]]:
+def _blocks(
+    parts: list[Part], columns: Columns, unknown: Mapping[Piece, None]
+) -> tuple[list[_Block], list[float]]:
     """The parts as blocks of rows, and for each part the sign in r = sign * e."""
-    blocks, signs = [], []
+    blocks, signs = [], list[float]()
     many = len(parts) > _FEW
     for small, run in groupby(parts, lambda part: many and part.e.stored < _SMALL):
         for group in [list(run)] if small else ([part] for part in run):
-            e, up, down = group[0] if len(group) == 1 else _end_to_end(group)
+            e = end_to_end([part.e for part in group])
+            constant = e._replace(entries=NO_ENTRIES, dense=(), symbols=frozenset())
+            if known := [symbol for symbol in e.symbols if isinstance(symbol, Known)]:
+                e, terms = e.split(known)
+                serials = np.concatenate([s.first + np.arange(s.size) for s in known])
+                terms = terms._replace(serials=serials[terms.serials])
+                constant = constant._replace(entries=terms, symbols=frozenset(known))
+            if idle := [s for s in e.symbols if s.size and s not in unknown]:
+                e = e.split(idle)[0]  # Their coefficients are 0.
             # r = y - A x. The sign that makes A the user's own matrix saves a copy of it.
             sign = -1.0 if e.dense and e.dense[0].scale > 0 else 1.0
-            y = _finite(e.offset if sign > 0 else -e.offset)
-            slopes = (up, down) if sign > 0 else (down, up)
-            blocks.append(Rows.of(_matrix(e, -sign, columns), y, *slopes))
+            if e.size:
+                span = slice(len(signs), len(signs) + len(group))
+                blocks.append(_Block(_matrix(e, -sign, columns), sign, constant, span))
             signs += [sign] * len(group)
-    if not any(len(block.y) for block in blocks):
-        blocks = [Rows.of(np.zeros((1, columns.count)), 0.0, 0.0, 0.0)]
-    if columns.count <= _NARROW and stores_densely(blocks):
-        blocks = [block.densified() for block in blocks]
+    shapes = [Rows(block.A, np.empty(block.A.shape[0]), ONE, ONE) for block in blocks]
+    if columns.count <= _NARROW and stores_densely(shapes):
+        blocks = [b._replace(A=rows.densified().A) for b, rows in zip(blocks, shapes, strict=True)]
     return blocks, signs
 
 
-def _end_to_end(parts: list[Sides]) -> Sides:
-    vectors, *sides = zip(*parts, strict=True)
-    up, down = (
-        np.concatenate([_spread(v, e.size) for v, e in zip(side, vectors, strict=True)])
-        for side in sides
-    )
-    return Sides(end_to_end(vectors), up, down)
+def _slopes(parts: list[Part]) -> tuple[np.ndarray, np.ndarray]:
+    up, down = parts[0].up, parts[0].down
+    if any(part.up is not up or part.down is not down for part in parts) or (
+        len(parts) > 1 and len(up) + len(down) != 2
+    ):
+        up = np.concatenate([_spread(part.up, part.e.size) for part in parts])
+        down = np.concatenate([_spread(part.down, part.e.size) for part in parts])
+    if np.isnan(up).any() or np.isnan(down).any():
+        _finite(np.full(1, np.inf))
+    return up, down
 
 
 def _spread(slopes: np.ndarray, size: int) -> np.ndarray:
@@ -171,28 +192,48 @@ def _spread(slopes: np.ndarray, size: int) -> np.ndarray:
 
 def _matrix(e: Affine, factor: float, columns: Columns) -> Matrix:
     """factor * L. It is dense if much of it came dense, or if that takes no more memory."""
-    n, k = e.size, columns.count
+    n, k = e.size, max(columns.count, 1)
     if len(e.dense) == 1 and e.stored == n * k == e.dense[0].matrix.size:
-        matrix, serials, scale = e.dense[0]
+        matrix, serials, scale, _ = e.dense[0]
         if factor * scale == 1 and (columns.places(serials) == np.arange(k)).all():
-            return _finite(matrix)
+            return frozen(_finite(matrix))
     if 4 * (e.stored - len(e.entries.rows)) < n * k and 3 * e.stored < 2 * n * k:
         from scipy.sparse import csr_array
 
-        rows, serials, values = e.all_entries()
+        rows, serials, values, _ = e.all_entries()
         A = csr_array((factor * values, (rows, columns.places(serials))), shape=(n, k))
         A.eliminate_zeros()
         _finite(A.data)
         return A
-    A = np.zeros((n, k))
-    for matrix, serials, scale in e.dense:
+    A = _laid_out(e, factor, columns)
+    if e.dense:
+        spans = [np.unique(e.entries.serials), *(part.serials for part in e.dense)]
+        if len(np.unique(np.concatenate(spans))) < sum(map(len, spans)):  # Terms may cancel.
+            terms, inherited = (_laid_out(_sizes(e, b), 1.0, columns) for b in (False, True))
+            settle(A, terms, inherited, by_column)
+    return frozen(_finite(A))
+
+
+def _laid_out(e: Affine, factor: float, columns: Columns) -> np.ndarray:
+    A = np.zeros((e.size, max(columns.count, 1)))
+    for matrix, serials, scale, _ in e.dense:
         places = columns.places(serials)
         adjacent = (np.diff(places) == 1).all()
         block = slice(places[0], places[-1] + 1) if adjacent else places
         A[:, block] += matrix if factor * scale == 1 else factor * scale * matrix
-    rows, serials, values = e.entries
-    np.add.at(A.reshape(-1), rows * k + columns.places(serials), factor * values)
-    return _finite(A)
+    rows, serials, values, _ = e.entries
+    np.add.at(A.reshape(-1), rows * A.shape[1] + columns.places(serials), factor * values)
+    return A
+
+
+def _sizes(e: Affine, bulky: bool) -> Affine:
+    """e with the sizes of its coefficients, or with their bulks."""
+    values = bulk_of(e.entries.values, e.entries.bulk if bulky else None)
+    dense = tuple(
+        p._replace(matrix=bulk_of(p.matrix, p.bulk if bulky else None), scale=abs(p.scale))
+        for p in e.dense
+    )
+    return e._replace(entries=e.entries._replace(values=values), dense=dense)
 
 
 def _finite(array: np.ndarray) -> np.ndarray:

@@ -1,39 +1,36 @@
-"""A declarative model, and its result in the model's own terms."""
+"""A declarative model: an objective, and constraints."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from lad_lp.core.errors import InputError
 from lad_lp.core.problem import Problem
-from lad_lp.core.rows import Rows
-from lad_lp.core.solution import Certificate, Solution, Status, brief
-from lad_lp.core.tolerances import SPREAD
 from lad_lp.modelling.affine import Affine
-from lad_lp.modelling.columns import Unknowns
-from lad_lp.modelling.expressions import as_expression
-from lad_lp.modelling.formulas import Constraint, shortened
-from lad_lp.modelling.losses import Largest, Loss, Sides, as_loss
-from lad_lp.modelling.lowering import Lowered, lower
+from lad_lp.modelling.consistency import reconciled
+from lad_lp.modelling.constants import complete
+from lad_lp.modelling.expressions import CURVATURES, Loss, as_expression, formula
+from lad_lp.modelling.formulas import Constraint, Formula, shortened
+from lad_lp.modelling.lowering import Lowered, Lowering
+from lad_lp.modelling.results import ModelResult, result_of, unknowns_of
 from lad_lp.solving.solve import SolverChoice, solve
-
-_THINNED = 50  # A conflict among up to this many constraints is cut down until each is needed.
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class Model:
-    """Minimise a loss, subject to constraints.
+    """Minimise a convex objective, or maximise a concave one, subject to constraints.
 
     Parameters
     ----------
     objective : loss, expression or number
-        A sum of losses with non-negative weights, and of affine terms of one entry.
+        It has one entry.
     constraints : constraint or iterable of constraints, optional
+        Lists may nest. A plain True binds nothing, and a plain False cannot be met.
+    maximize : bool
 
     Examples
     --------
@@ -49,25 +46,35 @@ class Model:
 
     objective: Loss
     constraints: tuple[Constraint, ...]
+    maximize: bool = False
 
-    def __init__(self, objective: Any, constraints: Any = ()) -> None:
-        if isinstance(objective, Constraint):
-            raise InputError(f"objective is the constraint {objective}; pass a loss, or 0, first")
-        object.__setattr__(self, "objective", as_loss(objective, "objective"))
-        object.__setattr__(self, "constraints", _as_constraints(constraints))
+    def __init__(self, objective: Any, constraints: Any = (), *, maximize: bool = False) -> None:
+        if not isinstance(maximize, bool | np.bool_):
+            raise InputError(f"maximize is {maximize!r}; pass True or False")
+        vars(self).update(
+            objective=_as_objective(objective, bool(maximize)),
+            constraints=tuple(dict.fromkeys(_flattened(constraints, "constraints"))),
+            maximize=bool(maximize),
+        )
 
-    @cached_property
-    def _lowered(self) -> Lowered:
+    def _lower(self) -> Lowered:
+        """The rows, for the parameters' present values."""
         with np.errstate(all="ignore"):  # An overflow is refused by name.
-            return lower(self.objective, self.constraints)
+            lowering = vars(self).get("_lowering")
+            if lowering is None or (lowered := lowering.at()) is None:
+                sense = -1.0 if self.maximize else 1.0
+                lowering = Lowering(self.objective._affine, self.constraints, sense)
+                vars(self)["_lowering"], lowered = lowering, lowering.last
+        return lowered
 
     def to_problem(self) -> Problem:
-        """The model as rows: the objective's, then each constraint's.
+        """The model as rows: the objective's, then each constraint's, then the variables' bounds.
 
         The unknowns are the variables' entries, in the order in which the variables were made,
-        then any that stand for a `linf` or a bounded loss.
+        then any that stand for a piece. A problem is minimised, so the objective of a model that
+        is maximised changes its sign. Parameters have their present values.
         """
-        return self._lowered.problem
+        return self._lower().problem
 
     def solve(
         self,
@@ -77,156 +84,62 @@ class Model:
         max_iterations: int | None = None,
         time_limit: float | None = None,
     ) -> ModelResult:
-        """Solve the model, and prove the outcome. The options are those of `lad_lp.solve`."""
+        """Solve the model, and prove the outcome. The options are those of `lad_lp.solve`.
+
+        `start` is an earlier result, a vector like `coef`, or a dict from variables to values.
+        Without it, a model that has parameters starts from its last optimal basis.
+        """
+        lowered = self._lower()
+        start = vars(self).get("_optimal") if start is None else start
+        if start is not None:
+            start = unknowns_of(start, lowered, "start")
         limits: dict[str, Any] = {"max_iterations": max_iterations, "time_limit": time_limit}
-        found = solve(self.to_problem(), solver, start=start, **limits)
-        count = sum(variable.size for variable in self._lowered.variables)
-        coef = None if found.x is None else found.x[:count]
-        outcome = (found.objective, found.status, found.certificate)
-        return ModelResult(coef, *outcome, found, self._lowered)
+        found = solve(lowered.problem, solver, start=start, **limits)
+        result = result_of(reconciled(found, lowered.bulks, solver, **limits), lowered)
+        if lowered.given and result.status == "optimal":
+            vars(self)["_optimal"] = result
+        return result
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("objective", "constraints", "maximize")}
 
     def __repr__(self) -> str:
         constraints = shortened(", ".join(map(repr, self.constraints)))
-        return f"Model({self.objective._text}, [{constraints}])"
+        return f"Model({self.objective._text}, [{constraints}]{', maximize=True' * self.maximize})"
 
 
-def _as_constraints(given: Any) -> tuple[Constraint, ...]:
-    several = isinstance(given, Iterable) and not hasattr(given, "_text")
-    items = list(given) if several else [] if given is None else [given]
-    for i, item in enumerate(items):
-        if not isinstance(item, Constraint):
-            raise InputError(
-                f"constraints[{i}] is {shortened(repr(item))}, not a constraint; pass a flat list "
-                "of comparisons that involve a variable, such as [b >= 0, b.sum() == 1]"
-            )
-    return tuple(dict.fromkeys(items))
+def _as_objective(given: Any, maximize: bool) -> Loss:
+    if isinstance(given, Constraint):
+        raise InputError(f"objective is the constraint {given}; pass a loss, or 0, first")
+    e = as_expression(given, "objective")
+    if e.size != 1:
+        raise InputError(
+            f"objective has shape {e.shape}; make {e._text} one number with .sum(), or with a "
+            "loss such as l1"
+        )
+    if e._bend == (1 if maximize else -1):
+        way = "minimised" if maximize else "maximised"
+        raise InputError(
+            f"the objective {e._text} makes the model non-convex: it is {CURVATURES[e._bend]}, "
+            f"and so can only be {way}. Check its signs, or pass maximize={not maximize}"
+        )
+    return Loss(complete(e._affine, "the objective"), (), e._text, e._bend)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class ModelResult:
-    """A solved model. `result[e]` is the value of a variable, an expression or a loss.
-
-    Attributes
-    ----------
-    coef : ndarray or None
-        All the variables' entries, in the order in which the variables were made. It and every
-        `result[e]` are None if the model is infeasible or unbounded.
-    objective : float
-    status : Status
-    certificate : Certificate
-    solution : Solution
-        That of `Model.to_problem()`.
-    """
-
-    coef: np.ndarray | None
-    objective: float
-    status: Status
-    certificate: Certificate
-    solution: Solution
-    _lowered: Lowered
-
-    def __getitem__(self, e: Any) -> Any:
-        if isinstance(e, str | int | slice | Constraint):
-            raise InputError(f"result[{e!r}] is not a value; index by a variable or an expression")
-        if isinstance(e, Loss):
-            return self._loss(e)
-        e = as_expression(e, "the index of result")
-        values = self._values(e._affine)
-        return None if values is None else _shaped(values, e.shape)
-
-    @cached_property
-    def _known(self) -> frozenset[Unknowns]:
-        return frozenset(self._lowered.variables)
-
-    def _values(self, e: Affine) -> np.ndarray | None:
-        for variable in e.variables - self._known:
-            raise InputError(f"the variable {variable.name} is not in this model; use one that is")
-        return None if self.coef is None else e.at(self.coef, self._lowered.columns)
-
-    def _loss(self, loss: Loss) -> float | None:
-        total = self[loss._linear]
-        for weight, atom in loss._terms.get():
-            r = self._values(atom.e)
-            if r is not None:
-                size = (
-                    np.abs(r).max(initial=0) if isinstance(atom, Largest) else self._cost(atom, r)
-                )
-                total += float(size if np.isinf(size) else weight * size)
-        return total
-
-    def _cost(self, atom: Sides, r: np.ndarray) -> float:
-        slopes = np.where(r > 0, atom.up, -atom.down)
-        forbidden = np.isinf(slopes)
-        if forbidden.any():  # Such a side is entered only by more than the solver's own error.
-            assert self.coef is not None
-            rows, serials, values = atom.e.all_entries()
-            terms = values * self.coef[self._lowered.columns.places(serials)]
-            size = np.abs(atom.e.offset) + np.bincount(rows, np.abs(terms), len(r))
-            slack = max(self.certificate.tolerance, SPREAD) * np.maximum(size, np.median(size))
-            if (np.abs(r) > slack)[forbidden].any():
-                return np.inf
-        return np.where(forbidden, 0.0, slopes) @ r
-
-    def dual(self, constraint: Constraint) -> Any:
-        """The rate at which the objective changes with a constraint's right-hand side.
-
-        It has the constraint's shape, and is None unless the result is optimal. If one side is
-        constant, that side counts as the right. At a kink it lies between the two one-sided rates.
-        """
-        if not isinstance(constraint, Constraint) or constraint not in self._lowered.places:
-            raise InputError(
-                f"{shortened(repr(constraint))} is not one of this model's constraints; "
-                "keep the object that you passed to Model, and pass that"
-            )
-        if self.status != Status.OPTIMAL or self.solution.dual is None:
-            return None
-        shares = [
-            rate * self.solution.dual[span] for span, rate in self._lowered.places[constraint]
-        ]
-        if isinstance(constraint._body, Loss):
-            return float(sum(share.sum() for share in shares))
-        return _shaped(shares[0], constraint._body.shape)
-
-    @cached_property
-    def conflict(self) -> tuple[Constraint, ...]:
-        """If the model is infeasible, constraints that cannot all hold; otherwise empty.
-
-        Any infinite slopes in the objective are taken to hold as well.
-        """
-        mu, places = self.solution.ray, self._lowered.places
-        if self.status != Status.INFEASIBLE or mu is None:
-            return ()
-        needed = [c for c in places if any(mu[place.span].any() for place in places[c])]
-        for doubted in needed[::-1] if len(needed) <= _THINNED else ():
-            rest = [c for c in needed if c is not doubted]
-            needed = rest if self._cannot_hold(set(rest)) else needed
-        return tuple(needed)
-
-    def _cannot_hold(self, constraints: set[Constraint]) -> bool:
-        rows = self.solution.problem.rows
-        kept = np.broadcast_to(np.isinf(rows.up + rows.down), len(rows.y)).copy()
-        for constraint, places in self._lowered.places.items():
-            for span, _ in places:
-                kept[span] &= constraint in constraints
-        if not kept.any():
-            return False
-        A, y, *slopes = rows.take(np.flatnonzero(kept))
-        hard = Rows.of(A, y, *(np.where(np.isinf(side), np.inf, 0.0) for side in slopes))
-        return solve(Problem._of([hard])).status == Status.INFEASIBLE
-
-    def __repr__(self) -> str:
-        items, first = [f"status={self.status!r}", f"objective={self.objective:.12g}"], 0
-        if self.conflict:
-            items.append(f"conflict={list(self.conflict[:6])}".removesuffix("]"))
-            items[-1] += ", ...]" if len(self.conflict) > 6 else "]"
-        if self.coef is not None:
-            for variable in self._lowered.variables[:6]:
-                values = brief(self.coef[first : first + variable.size])
-                items.append(f"{variable.name}={values if variable.shape else values[1:-1]}")
-                first += variable.size
-            items += ["..."] * (len(self._lowered.variables) > 6)
-        return f"ModelResult({', '.join(items)})"
-
-
-def _shaped(values: np.ndarray, shape: tuple[int, ...]) -> Any:
-    return (values + 0.0).reshape(shape) if shape else float(values[0] + 0.0)
+def _flattened(given: Any, name: str) -> Iterator[Constraint]:
+    if isinstance(given, np.ndarray) and not given.ndim:
+        given = given.item()
+    if isinstance(given, Constraint):
+        yield given
+    elif isinstance(given, bool | np.bool_):  # A comparison of sums over nothing.
+        if not given:
+            yield Constraint(f"{name} (False)", formula(Affine(1, np.ones(1)), (), "1"), "<=")
+    elif isinstance(given, Iterable) and not isinstance(given, Formula | str | bytes):
+        items = given.to_numpy() if hasattr(given, "to_numpy") else given
+        for key, item in items.items() if isinstance(items, Mapping) else enumerate(items):
+            yield from _flattened(item, f"{name}[{key!r}]")
+    elif given is not None or name != "constraints":
+        raise InputError(
+            f"{name} is {shortened(repr(given))}, not a constraint; pass comparisons that "
+            "involve a variable, such as [b >= 0, b.sum() == 1]"
+        )

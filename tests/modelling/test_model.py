@@ -7,7 +7,7 @@ from scipy import sparse
 import lad_lp as ll
 
 rng = np.random.default_rng(0)
-X, y = rng.normal(size=(200, 3)), rng.normal(size=200)
+X, y = rng.normal(size=(30_000, 3)), rng.normal(size=30_000)
 
 
 @pytest.mark.parametrize(
@@ -26,7 +26,7 @@ def test_dense_data_stay_a_view_beside_penalties_and_constraints():
     b = ll.Variable(3)
     model = ll.Model(ll.pinball(y - X @ b, 0.9) + 0.1 * ll.l1(ll.diff(b)), [b >= 0, b.sum() == 1])
     blocks = model.to_problem().blocks
-    assert [len(rows.y) for rows in blocks] == [200, 2, 3, 1]
+    assert [len(rows.y) for rows in blocks] == [len(y), 2, 3, 1]
     assert np.shares_memory(blocks[0].A, X)
 
 
@@ -145,8 +145,8 @@ b = ll.Variable(3, name="b")
     [
         (lambda: ll.Model(b), r"objective has shape \(3,\)"),
         (lambda: ll.Model(b >= 0), "objective is the constraint"),
-        (lambda: ll.Model(0, [b >= 0, True]), r"constraints\[1\] is True"),
-        (lambda: ll.Model(0, b), r"constraints\[0\]"),
+        (lambda: ll.Model(0, [b >= 0, 1]), r"constraints\[1\] is 1"),
+        (lambda: ll.Model(0, [[b]]), r"constraints\[0\]\[0\]"),
         (lambda: ll.Model(ll.l1([1, 2])).solve(), "no variables"),
         (lambda: ll.Model(ll.l1(1e200 * (1e200 * b))).solve(), "overflows"),
         (lambda: ll.Model(ll.l1(b)).solve()[ll.Variable(name="c")], "c is not in this model"),
