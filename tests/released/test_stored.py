@@ -20,5 +20,6 @@ def leaves(value):
 
 @pytest.mark.parametrize("path", EXPECTED, ids=lambda path: f"{path.parent.name}/{path.name}")
 def test_what_a_release_stored_reads_as_it_did(path):
-    expected = pytest.approx(leaves(EXPECTED[path]), rel=1e-12, abs=1e-12, nan_ok=True)
+    near = {"rel": 1e-12, "abs": 1e-12, "nan_ok": True}
+    expected = [pytest.approx(x, **near) if type(x) is float else x for x in leaves(EXPECTED[path])]
     assert leaves(stored.facts(path)) == expected
