@@ -12,8 +12,10 @@ import numpy as np
 
 from lad_lp.core import storage
 from lad_lp.core.errors import InputError
-from lad_lp.core.inputs import Matrix, as_matrix, as_slopes, as_vector
+from lad_lp.core.inputs import Matrix, as_matrix, as_slopes, as_vector, frozen
 from lad_lp.core.rows import Rows, stack
+from lad_lp.core.tolerances import ROUNDING, play
+from lad_lp.kernels.threads import share
 
 
 class Problem:
@@ -116,9 +118,34 @@ class Problem:
 
     def objective(self, x: Any) -> float:
         """The sum of rho_i(r_i) at x: inf if x breaks a constraint by more than rounding error."""
-        from lad_lp.checker.certify import objective_at
+        return self._loss(as_vector(x, "x", self.shape[1]), ROUNDING)[0]
 
-        return objective_at(self, as_vector(x, "x", self.shape[1]))
+    def _loss(self, x: np.ndarray, tolerance: float) -> tuple[float, np.ndarray]:
+        """The objective and the residuals, where constraints may be broken within a tolerance."""
+        low = np.zeros(len(x))
+        r = np.concatenate(share(lambda piece: piece[1].residuals(x, low), self.pieces))
+        slopes = np.where(r > 0, self.up, -self.down)
+        with np.errstate(all="ignore"):
+            broken = np.flatnonzero(np.isinf(slopes) & (r != 0))
+            slopes[np.isinf(slopes)] = 0.0
+            if len(broken):
+                A, y, _, _ = self._take(broken)
+                slack = tolerance * np.abs(y) + abs(A) @ play(self.blocks, x, tolerance)
+                if (np.abs(r[broken]) > slack).any():
+                    return np.inf, frozen(r)
+            return float((slopes * r).sum()), frozen(r)
+
+    def _take(self, index: np.ndarray) -> Rows:
+        """These rows, which are in rising order."""
+        if len(self.blocks) == 1 or len(index) == 0:
+            return self.blocks[0].take(index)
+        parts, first = [], 0
+        for block in self.blocks:
+            low, high = index.searchsorted([first, first + len(block.y)])
+            if low < high:
+                parts.append(block.take(index[low:high] - first))
+            first += len(block.y)
+        return stack(parts)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the problem, whole or not at all, to a .npz or .csv file."""

@@ -9,8 +9,9 @@ import numpy as np
 
 from lad_lp.core.inputs import Matrix, frozen
 from lad_lp.kernels.compiling import lean_kernel
-from lad_lp.kernels.products import TILE, Csr, dots
+from lad_lp.kernels.products import TILE, Csr, dots, exact_residual
 
+MOST_DENSIFIED = 1 << 24  # Entries: 128 MiB.
 PIECE = 1 << 20  # The most entries of A in a piece of work for one core.
 
 
@@ -48,9 +49,19 @@ class Rows(NamedTuple):
             return Rows(frozen(A.take(index, axis=0)), frozen(y[index]), up, down)
         return Rows.of(A[index], y[index], up, down)
 
-    def residuals(self, x: np.ndarray) -> np.ndarray:
-        """y - A x"""
-        _residuals(self.matrix, self.y, frozen(x), r := np.empty(len(self.y)))
+    def thinned(self, entries: int) -> Rows:
+        """Evenly spaced rows of a dense block, with about this many entries."""
+        n, k = self.A.shape
+        step = n // max(entries // k, 4 * k) if self.dense else 1
+        return self.take(np.arange(0, n, step)) if step > 1 else self
+
+    def residuals(self, x: np.ndarray, low: np.ndarray | None = None) -> np.ndarray:
+        """y - A x; or y - A (x + low), as if in twice the working precision."""
+        r = np.empty(len(self.y))
+        if low is None:
+            _residuals(self.matrix, self.y, frozen(x), r)
+        else:
+            _exact_residuals(self.matrix, self.y, np.stack([x, low]), r)
         return r
 
     def census(self) -> tuple[int, int]:
@@ -86,6 +97,22 @@ def _residuals(A: Any, y: np.ndarray, x: np.ndarray, r: np.ndarray) -> None:
     dots(A, 0, len(y), x, r)
     for i in range(len(y)):
         r[i] = y[i] - r[i]
+
+
+@lean_kernel
+def _exact_residuals(A: Any, y: np.ndarray, x: np.ndarray, r: np.ndarray) -> None:
+    for i in range(len(y)):
+        r[i] = exact_residual(A, i, y[i], x[0], x[1])
+
+
+def is_sparse(entries: int, places: int) -> bool:
+    """Whether sparse algebra is the quicker. An entry costs it about 8 times what it costs BLAS."""
+    return 8 * entries <= places
+
+
+def may_be_dense(n: int, k: int) -> bool:
+    """Whether sparse rows may be made dense, and worked on beside a k by k matrix."""
+    return max(n, k) * k <= MOST_DENSIFIED
 
 
 def as_csr(A: Matrix) -> Csr:

@@ -106,6 +106,33 @@ class Claim(NamedTuple):
     iterations: int = 0
     aliased: tuple[int, ...] = ()
     remark: str = ""
+    shift: np.ndarray | None = None  # A change of y, within its rounding, for which x is a vertex.
+
+    def among_all(self, index: np.ndarray, dual: np.ndarray) -> Claim:
+        """This claim about some rows as one about all. `dual` has the others' lambda, and is used."""
+        if self.status == Status.INFEASIBLE:
+            return self._replace(ray=scattered(self.ray, index, np.zeros(len(dual))))
+        if self.basis is None:
+            return self
+        shift = None if self.shift is None else scattered(self.shift, index, np.zeros(len(dual)))
+        dual = scattered(self.dual, index, dual)
+        return self._replace(dual=dual, basis=index[self.basis], shift=shift)
+
+    def in_all_columns(self, index: np.ndarray, k: int) -> Claim:
+        """This claim about some of k columns as one about all, with the others aliased."""
+        if self.x is None:
+            return self
+        aliased = np.delete(np.arange(k), np.delete(index, np.array(self.aliased, dtype=int)))
+        ray = scattered(self.ray, index, np.zeros(k)) if self.status == Status.UNBOUNDED else self.ray
+        x = scattered(self.x, index, np.zeros(k))
+        return self._replace(x=x, ray=ray, aliased=tuple(aliased.tolist()))
+
+
+def scattered(values: np.ndarray | None, index: np.ndarray, out: np.ndarray) -> np.ndarray:
+    """`out`, with these values at these places."""
+    assert values is not None
+    out[index] = values[: len(index)]
+    return out
 
 
 class Start(NamedTuple):
@@ -114,6 +141,7 @@ class Start(NamedTuple):
     x: np.ndarray
     basis: np.ndarray | None = None
     dual: np.ndarray | None = None
+    near: bool = False  # Whether exchanges from here are known to be the quickest way on.
 
     def among(self, index: np.ndarray) -> Start:
         """For these rows only, which are in order. The basis stays if all of it is among them."""
@@ -122,7 +150,7 @@ class Start(NamedTuple):
         basis = np.searchsorted(index, self.basis).clip(max=len(index) - 1)
         if not np.array_equal(index[basis], self.basis):
             return Start(self.x)
-        return Start(self.x, basis, None if self.dual is None else self.dual[index])
+        return Start(self.x, basis, None if self.dual is None else self.dual[index], self.near)
 
 
 # A solver yields a claim. If the checker refuses it, the solver is resumed, and may yield another.

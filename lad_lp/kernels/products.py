@@ -16,6 +16,7 @@ from lad_lp.kernels.compiling import case, generic, lean_kernel, part, strict_pa
 from lad_lp.kernels.simd import fma, lane, load, prefetch, splat, store, totals, with_lane
 
 TILE = 256
+_UNIT = 2.0**-53
 
 
 class Csr(NamedTuple):
@@ -58,8 +59,16 @@ def dots(A: Any, start: int, count: int, x: np.ndarray, out: np.ndarray) -> None
 
 
 @generic
-def magnitudes(A: Any, start: int, count: int, x: np.ndarray, out: np.ndarray) -> None:
-    """out[i] = |a_(start + i)| . |x|"""
+def dots_within(
+    A: Any, start: int, count: int, x: np.ndarray, play: np.ndarray, out: np.ndarray, slack: np.ndarray
+) -> None:
+    """out[i] = a_(start + i) . x and slack[i] = |a_(start + i)| . play, where play >= 0."""
+
+
+@generic
+def residual_error(A: Any, i: int) -> float:
+    """The share of its terms by which `exact_residual` may be off before it is rounded."""
+    raise NotImplementedError
 
 
 @generic
@@ -99,38 +108,71 @@ def _in_lanes(A: np.ndarray, start: int, count: int) -> int:
     return max(min(count, A.shape[0] - start - spare), 0) & ~3
 
 
-def _dense_products(absolute: bool) -> Callable[..., None]:
-    def products(A: np.ndarray, start: int, count: int, x: np.ndarray, out: np.ndarray) -> None:
-        k, whole = A.shape[1], _in_lanes(A, start, count)
-        last, tail = (k - 1) & ~3, splat(0.0)
-        for j in range(last, k):
-            tail = with_lane(tail, j - last, x[j])
-        for i in range(0, whole, 4):
-            s0 = s1 = s2 = s3 = splat(0.0)
-            for j in range(0, k, 4):
-                at, b = (start + i) * k + j, load(x, j) if j < last else tail
-                a0, a1 = load(A, at), load(A, at + k)
-                a2, a3 = load(A, at + 2 * k), load(A, at + 3 * k)
-                if absolute:
-                    a0, a1, a2, a3, b = abs(a0), abs(a1), abs(a2), abs(a3), abs(b)
-                s0, s1, s2, s3 = fma(a0, b, s0), fma(a1, b, s1), fma(a2, b, s2), fma(a3, b, s3)
-            store(out, i, totals(s0, s1, s2, s3))
-        for i in range(whole, count):
-            out[i] = 0.0
-            for j in range(k):
-                out[i] += abs(A[start + i, j] * x[j]) if absolute else A[start + i, j] * x[j]
-
-    return products
+@part
+def _last_lane(x: np.ndarray) -> Any:
+    last, tail = (len(x) - 1) & ~3, splat(0.0)
+    for j in range(last, len(x)):
+        tail = with_lane(tail, j - last, x[j])
+    return tail
 
 
-case(dots, np.ndarray, strict=True)(_dense_products(absolute=False))
-case(magnitudes, np.ndarray, strict=True)(_dense_products(absolute=True))
+@case(dots, np.ndarray, strict=True)
+def _dense_dots(A: np.ndarray, start: int, count: int, x: np.ndarray, out: np.ndarray) -> None:
+    k, whole, tail = A.shape[1], _in_lanes(A, start, count), _last_lane(x[: A.shape[1]])
+    for i in range(0, whole, 4):
+        s0 = s1 = s2 = s3 = splat(0.0)
+        for j in range(0, k, 4):
+            at, b = (start + i) * k + j, load(x, j) if j + 4 < k else tail
+            s0, s1 = fma(load(A, at), b, s0), fma(load(A, at + k), b, s1)
+            s2, s3 = fma(load(A, at + 2 * k), b, s2), fma(load(A, at + 3 * k), b, s3)
+        store(out, i, totals(s0, s1, s2, s3))
+    for i in range(whole, count):
+        out[i] = 0.0
+        for j in range(k):
+            out[i] += A[start + i, j] * x[j]
 
 
-@case(magnitudes, Csr)
-def _sparse_magnitudes(A: Csr, start: int, count: int, x: np.ndarray, out: np.ndarray) -> None:
+@case(dots_within, np.ndarray, strict=True)
+def _dense_dots_within(
+    A: np.ndarray, start: int, count: int, x: np.ndarray, play: np.ndarray, out: np.ndarray, slack: np.ndarray
+) -> None:
+    k, whole, tails = A.shape[1], _in_lanes(A, start, count), (_last_lane(x), _last_lane(play))
+    for i in range(0, whole, 4):
+        s0 = s1 = s2 = s3 = t0 = t1 = t2 = t3 = splat(0.0)
+        for j in range(0, k, 4):
+            at = (start + i) * k + j
+            b, c = (load(x, j), load(play, j)) if j + 4 < k else tails
+            a0, a1, a2, a3 = load(A, at), load(A, at + k), load(A, at + 2 * k), load(A, at + 3 * k)
+            s0, s1, s2, s3 = fma(a0, b, s0), fma(a1, b, s1), fma(a2, b, s2), fma(a3, b, s3)
+            t0, t1 = fma(abs(a0), c, t0), fma(abs(a1), c, t1)
+            t2, t3 = fma(abs(a2), c, t2), fma(abs(a3), c, t3)
+        store(out, i, totals(s0, s1, s2, s3))
+        store(slack, i, totals(t0, t1, t2, t3))
+    dots(A, start + whole, count - whole, x, out[whole:])
+    for i in range(whole, count):
+        slack[i] = magnitude(A, start + i, play)
+
+
+@case(dots_within, Csr)
+def _sparse_dots_within(
+    A: Csr, start: int, count: int, x: np.ndarray, play: np.ndarray, out: np.ndarray, slack: np.ndarray
+) -> None:
     for i in range(count):
-        out[i] = magnitude(A, start + i, x)
+        total = size = 0.0
+        for e in range(unsigned(A.indptr[start + i]), unsigned(A.indptr[start + i + 1])):
+            j = unsigned(A.indices[e])
+            total, size = total + A.data[e] * x[j], size + abs(A.data[e]) * play[j]
+        out[i], slack[i] = total, size
+
+
+@case(residual_error, np.ndarray)
+def _dense_error(A: np.ndarray, i: int) -> float:
+    return 2 * ((A.shape[1] + 6) * _UNIT) ** 2
+
+
+@case(residual_error, Csr)
+def _sparse_error(A: Csr, i: int) -> float:
+    return 2 * ((A.indptr[i + 1] - A.indptr[i] + 6) * _UNIT) ** 2
 
 
 @case(dots, Csr)

@@ -1,24 +1,35 @@
-"""Dense rows made ready for an exchange, and the way back."""
+"""The dense route: Newton steps and exchanges, in coordinates where the columns are orthonormal."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from contextlib import nullcontext
 
 import numpy as np
 
 from lad_lp.core.budget import Budget
+from lad_lp.core.problem import Problem
 from lad_lp.core.rows import Rows
 from lad_lp.core.solution import Claim, Start, Status
 from lad_lp.core.tolerances import ROUNDING
 from lad_lp.kernels.compiling import strict_kernel
 from lad_lp.kernels.products import add_row_exactly
+from lad_lp.kernels.threads import serial_blas
 from lad_lp.linalg.frame import frame_of
-from lad_lp.methods.exchange.confirm import confirm
 from lad_lp.methods.exchange.driver import Algebra, Exchange
 from lad_lp.methods.exchange.inverse import Inverse, pins
 from lad_lp.methods.exchange.loop import LARGEST
 from lad_lp.methods.start import newton
-from lad_lp.methods.start.nearest import sprint
+from lad_lp.methods.start.nearest import exchange_nearest
+
+THREADED = 1 << 21  # Operations, n k^2, from which BLAS would start threads of its own.
+
+
+def run(problem: Problem, start: Start | None, budget: Budget) -> Iterator[Claim]:
+    n, k = problem.shape
+    with serial_blas() if n * k * k > THREADED else nullcontext():
+        yield from Block(problem.rows).claims(budget, start)
 
 
 class Block:
@@ -42,18 +53,25 @@ class Block:
             rows, self.kinked = Rows.of(np.zeros((1, k)), 0.0, 0.0, 0.0), np.arange(0)
         self.rows, self.frame, self.soft = rows, frame_of(rows.A), len(rows.y) - hard
 
-    def solve(self, budget: Budget, start: Start | None, *, near: bool = False) -> Claim:
-        """Newton steps unless the start is near, then steepest-edge exchanges."""
+    def solve(self, budget: Budget, start: Start | None) -> Claim:
+        *_, claim = self.claims(budget, start)
+        return claim
+
+    def claims(self, budget: Budget, start: Start | None) -> Iterator[Claim]:
+        """Newton steps unless the start is near, then steepest-edge exchanges.
+
+        The basis that is best among the nearest rows is usually optimal, so it is offered at once.
+        """
         x, basis, dual = self.starting(start)
-        (k, n), algebra = self.frame.Q.shape, Inverse(self.frame)
+        (k, n), algebra, near = self.frame.Q.shape, Inverse(self.frame), bool(start and start.near)
         many = self.soft >= max(5 * k + 100, n // 2)
-        if k == 0 or (basis[0] >= 0 and (near or not many)):
-            return self.exchange(algebra, budget, x, basis, dual)
-        if basis[0] >= 0:  # An optimal basis should cost no exchange.
-            with budget.at_most(0):
+        if k == 0 or basis[0] >= 0:
+            only = k == 0 or near or not many
+            with nullcontext() if only else budget.at_most(0):  # An optimal basis needs no exchange.
                 claim = self.exchange(algebra, budget, x, basis, dual)
-            if claim.status != Status.LIMIT:
-                return claim
+            if only or claim.status != Status.LIMIT:
+                yield claim
+                return
         # With few columns, exchanges among more rows are cheaper than one more Newton step.
         count, before = max(3 * k + 20, math.isqrt(n * max(k, min(4 * k, 64)))), budget.iterations
         with np.errstate(all="ignore"):
@@ -61,20 +79,16 @@ class Block:
             if many and not near:
                 first = 2 * n // 5 if start is None else n // 6
                 x = x + newton.approach(self.frame, loss, pull, first, count, start is None)
+                budget.note("Newton start", (n, k), "near the optimum")
             share = (1.5 * count + 2 * k) / n if many else 1.0
-            basis, dual, ended = sprint(algebra, loss, pull, share, self.soft < n, budget)
-        if ended and self.frame.fair:
-            found, rows = (np.zeros((2, k)), np.empty(n)), self.rows
-            factors = self.frame.transform.T, algebra.engine.edges
-            if confirm(*rows, self.linear, *factors, basis, *found):
-                x, dual = found
-                return self._among_given(
-                    Claim(Status.OPTIMAL, x[0], dual, None, basis, budget.iterations)
-                )
+            basis, dual, ended = exchange_nearest(algebra, loss, pull, share, self.soft < n, budget)
+            guess = x + algebra.solve(loss.r[basis]) if ended and self.frame.fair else None
+        if guess is not None:
+            yield self._among_given(Claim(Status.OPTIMAL, guess, dual, basis=basis.copy()))
         claim = self.exchange(algebra, budget, x, basis, dual, age=budget.iterations - before)
         if claim.status == Status.UNBOUNDED and many:  # Newton's x ran off and lost its digits.
-            return self.exchange(Inverse(self.frame), budget, *self.starting(None))
-        return claim
+            claim = self.exchange(Inverse(self.frame), budget, *self.starting(None))
+        yield claim
 
     def loss_at(self, x: np.ndarray) -> newton.Smoothed:
         return newton.smoothed(self.rows.residuals(x), self.rows.up, self.rows.down)
@@ -90,7 +104,7 @@ class Block:
         k = len(self.frame.Q)
         if start is None:
             return np.zeros(self.rows.A.shape[1]), pins(k), None
-        x, basis, dual = start
+        x, basis, dual, _ = start
         if self.kinked is not None:
             dual = None if dual is None or len(self.kinked) == 0 else dual[self.kinked]
             if basis is not None:
@@ -118,13 +132,7 @@ class Block:
     def _among_given(self, claim: Claim) -> Claim:
         if self.kinked is None:
             return claim
-        kinked, n = self.kinked, len(self.given.y)
-        if claim.status == Status.INFEASIBLE:
-            return claim._replace(ray=scattered(claim.ray, kinked, np.zeros(n)))
-        if claim.basis is None:
-            return claim
-        dual = scattered(claim.dual, kinked, np.array(self.given.spread().up))
-        return claim._replace(dual=dual, basis=kinked[claim.basis])
+        return claim.among_all(self.kinked, np.array(self.given.spread().up))
 
     def _along_null_space(self, claim: Claim, null: np.ndarray, exchange: Exchange) -> Claim:
         """No kink stops a move along the null space, so the linear term must not favour one."""
@@ -136,15 +144,8 @@ class Block:
                 d = exchange.levelled(null[:, j])
                 if abs(pull @ d) > errors @ np.abs(d):
                     ray = np.sign(pull @ d) * d
-                    return Claim(Status.UNBOUNDED, claim.x, ray=ray, iterations=claim.iterations)
+                    return Claim(Status.UNBOUNDED, claim.x, ray=ray)
         return claim._replace(aliased=self.frame.aliased)
-
-
-def scattered(values: np.ndarray | None, index: np.ndarray, out: np.ndarray) -> np.ndarray:
-    """`out`, with these values at these places."""
-    assert values is not None
-    out[index] = values[: len(index)]
-    return out
 
 
 @strict_kernel

@@ -1,46 +1,105 @@
-"""The fastest own code for the problem's shape."""
+"""Which stages a problem goes through.
+
+    reduce  ->  start  ->  exchange  ->  restore
+
+Every own code gets the problem `reduced`, where a reduction applies. `auto` then takes the first of the `ROUTES` that suits what is left. The check, and what
+follows if that fails, are in `solving.ladder`.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator
+from functools import partial
+from importlib import import_module
+from typing import NamedTuple
+
+import numpy as np
 
 from lad_lp.core.budget import Budget
 from lad_lp.core.problem import Problem
-from lad_lp.core.solution import Claim, Start
-from lad_lp.kernels.threads import serial_blas
-from lad_lp.methods.dense import Block
-from lad_lp.methods.reduce.columns import truncated
-from lad_lp.methods.reduce.screening import in_memory as memory
+from lad_lp.core.rows import is_sparse, may_be_dense
+from lad_lp.core.solution import Claim, Run, Start
+from lad_lp.methods.reduce import columns, far_bounds
+from lad_lp.methods.reduce.screening.in_memory import expected_sample
 
-_MOST_TRUNCATED = 1 << 26  # Entries of A, which truncation copies.
-
-
-def run(problem: Problem, start: Start | None, budget: Budget) -> Iterator[Claim]:
-    yield from _by_shape(problem, start, budget)
-    if problem.shape[1] * max(problem.shape) <= _MOST_TRUNCATED and not budget.spent:
-        yield from truncated(_by_shape, problem, budget)
+_SMALL = 1 << 20  # Operations, n k^2, that take less time than setting up any other route does.
+_LEAST_SCREENED = 3000  # Rows, for the same reason.
+_FEW_COLUMNS = 30  # Up to here a dense row is no slower than a sparse one.
+_SPARE_COLUMNS = 100  # Beyond the number of rows, from which a k by k matrix is worth avoiding.
 
 
-def _by_shape(problem: Problem, start: Start | None, budget: Budget) -> Iterator[Claim]:
+def _is_small(problem: Problem) -> bool:
     n, k = problem.shape
-    if n * k * k <= 1 << 18 and n <= 3000:  # BLAS uses no threads on these.
-        yield Block(problem.rows).solve(budget, start)
-        return
-    if n <= 5 * k:  # The other routes are imported only if they may serve, since they load SciPy.
-        from lad_lp.methods.classic import seneta_steiger
+    return n * k * k <= _SMALL and n <= _LEAST_SCREENED
 
-        if seneta_steiger.suits(problem):
-            yield from seneta_steiger.run_for_auto(problem, start, budget)
-    if not all(block.dense for block in problem.blocks):
-        from lad_lp.methods import route
 
-        if route.suits(problem):
-            yield from route.run(problem, start, budget)
-            if not route.fits_densely(problem):
-                return
-    with serial_blas() if n * k * k > 1 << 21 else nullcontext():
-        if memory.suits(problem):
-            yield from memory.run(problem, start, budget)
-        else:
-            yield Block(problem.rows).solve(budget, start)
+def _is_square(problem: Problem) -> bool:
+    """Whether the tableau, of n - k by k, is hardly larger than the rows with several entries."""
+    n, k = problem.shape
+    if n > 5 * k:
+        return False
+    lengths = np.concatenate(
+        [np.full(len(b.y), k) if b.dense else np.diff(b.A.indptr) for b in problem.blocks]
+    )
+    general = lengths[lengths > 1]
+    entries = int(general.sum())
+    return not is_sparse(entries, len(general) * k) and (n - k) * k <= max(4 * entries, 4 * _SMALL)
+
+
+def _is_sparse(problem: Problem) -> bool:
+    n, k = problem.shape
+    if k <= _FEW_COLUMNS or n * k * k <= 4 * _SMALL or all(b.dense for b in problem.blocks):
+        return False
+    return is_sparse(sum(b.A.size for b in problem.blocks), n * k) or not may_be_dense(n, k)
+
+
+def _is_tall(problem: Problem) -> bool:
+    """Whether a sample and a band are a small part of the rows."""
+    return problem.shape[0] > max(_LEAST_SCREENED, 3 * expected_sample(problem))
+
+
+def _is_wide(problem: Problem) -> bool:
+    n, k = problem.shape
+    return k > n + _SPARE_COLUMNS and (problem.rows.dense or may_be_dense(k, n))
+
+
+class Route(NamedTuple):
+    """A module's `run`, which is imported when it is first needed. It may decline, with no claim."""
+
+    suits: Callable[[Problem], bool]
+    module: str
+
+
+ROUTES = (
+    # Newton start (if rows are many for the columns), exchange near the fit, exchange.
+    Route(_is_small, "dense"),
+    # Interior start in the null space (if exchanges would be many), exchange.
+    Route(_is_square, "square"),
+    # Interior start, exchange.
+    Route(_is_sparse, "sparse"),
+    # Sample, screen rows, and then the dense route on those near the fit.
+    Route(_is_tall, "reduce.screening.in_memory"),
+    Route(lambda _: True, "dense"),
+)
+
+
+def reduced(method: Run, *, keeps_sparse: bool = False) -> Run:
+    """A method inside the reductions: first far bounds are dropped, and then surplus columns."""
+
+    def narrowed(problem: Problem, start: Start | None, budget: Budget) -> Iterator[Claim]:
+        if _is_wide(problem) and not (keeps_sparse and _is_sparse(problem)):
+            return columns.run(method, problem, start, budget)
+        return method(problem, start, budget)
+
+    return partial(far_bounds.run, narrowed)
+
+
+def routed(problem: Problem, start: Start | None, budget: Budget) -> Iterator[Claim]:
+    claim = None
+    for suits, module in ROUTES:
+        if claim is None and suits(problem):
+            for claim in import_module(f"lad_lp.methods.{module}").run(problem, start, budget):
+                yield claim
+
+
+run = reduced(routed, keeps_sparse=True)

@@ -1,4 +1,4 @@
-"""Sparse rows made ready for an exchange, and the way back.
+"""The sparse route: an interior point, the basis nearest it, and exchanges on its factors.
 
 The rank is not sought beforehand. A pin that no row can replace marks a direction along which no
 residual changes, and the last column in that direction is the aliased one.
@@ -7,6 +7,7 @@ residual changes, and the last column in that direction is the aliased one.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import nullcontext
 
 import numpy as np
 from scipy import sparse
@@ -16,12 +17,59 @@ from lad_lp.core.problem import Problem
 from lad_lp.core.rows import Rows
 from lad_lp.core.solution import Claim, Start, Status
 from lad_lp.linalg import scaling
-from lad_lp.methods.exchange.driver import FAINT, PIVOT, Exchange
+from lad_lp.methods.exchange.driver import Exchange
 from lad_lp.methods.exchange.factored import Factored
-from lad_lp.methods.start.interior import finite
+from lad_lp.methods.start.interior import approach
+from lad_lp.methods.start.path import typical
 from lad_lp.methods.start.ties import rounding_in
 
 _FEW = 10  # Ties that exchanges settle sooner than a least-squares fit does.
+_TRIAL = 50  # Exchanges from a warm start, before an interior point seems the quicker way.
+_JITTER = 1e-4  # Of the range of a row's lambda.
+
+
+def run(problem: Problem, start: Start | None, budget: Budget) -> Iterator[Claim]:
+    block = SparseBlock(problem.rows, budget)
+    if start is not None:
+        with nullcontext() if start.near else budget.at_most(_TRIAL):
+            claim = block.solve(budget, *block.starting(start))
+        if claim.status != Status.LIMIT or budget.spent:
+            yield claim
+            return
+    rows = _jittered(block.rows)
+    x, dual = approach(rows, budget)
+    budget.note("interior start", rows.A.shape, "stopped" if budget.spent else "near the optimum")
+    if budget.spent:
+        yield block.at_limit(x)
+        return
+    near = _fitted_rows(rows, block.algebra.norms, x, dual)
+    yield block.solve(budget, x, block.algebra.choose(near, len(near)), dual, near)
+
+
+def _jittered(rows: Rows) -> Rows:
+    """The rows with slightly steeper slopes, at random, if there are very many unknowns.
+
+    Where the optimum is not unique, the central path ends inside the optimal face, and each of the
+    face's dimensions then costs an exchange. With these slopes it ends at a vertex.
+    """
+    A, y, up, down = rows
+    if A.shape[1] ** 2 < 1000 * A.nnz:
+        return rows
+    widths = np.nan_to_num(up + down, posinf=0.0)
+    above, below = _JITTER * widths * np.random.default_rng(0).random((2, len(y)))
+    return Rows.of(A, y, up + above, down + below)
+
+
+def _fitted_rows(rows: Rows, norms: np.ndarray, x: np.ndarray, dual: np.ndarray) -> np.ndarray:
+    """The rows whose residual is nearer to 0 than their lambda is to a bound; clearest first."""
+    A, y, up, down = rows
+    with np.errstate(all="ignore"):
+        room = np.minimum(up - dual, dual + down) * norms
+        r = np.abs(y - A @ x) / norms
+        miss = r.mean() + 1e-10 * typical(y) / typical(norms)  # Not 0, even if the fit is exact.
+        near = np.flatnonzero(r * np.mean(np.abs(dual) * norms) <= room * miss)
+        near = near[room[near] > 0]
+        return near[np.argsort(r[near] / room[near])]
 
 
 class SparseBlock:
@@ -46,7 +94,7 @@ class SparseBlock:
 
     def starting(self, start: Start) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
         """The point, basis and lambda of a start. Pins fill a basis that is short of rows."""
-        x, basis, dual = start
+        x, basis, dual, _ = start
         x, k = x[self.used], len(self.used)
         if basis is None:
             with np.errstate(all="ignore"):
@@ -54,41 +102,37 @@ class SparseBlock:
         basis = basis[self.kinked[basis]].astype(np.int64)
         return x, basis if len(basis) == k else self.algebra.complete(basis[:k]), dual
 
-    def at_limit(self, x: np.ndarray, iterations: int) -> Claim:
+    def at_limit(self, x: np.ndarray) -> Claim:
         """The best point so far. If none is feasible, that is x."""
         points = [point for point in (x, *self.points) if np.isfinite(point).all()]
         values = np.array([Problem._of([self.rows]).objective(point) for point in points])
         best = points[np.where(np.isnan(values), np.inf, values).argmin()]
-        return Claim(Status.LIMIT, self._widened(best), iterations=iterations)
+        return Claim(Status.LIMIT, best).in_all_columns(self.used, self.width)
 
-    def claims(
+    def solve(
         self,
         budget: Budget,
         x: np.ndarray,
         basis: np.ndarray,
         dual: np.ndarray | None = None,
         tied: np.ndarray | None = None,
-    ) -> Iterator[Claim]:
-        """Exchange to the end, from a point, basis and rows on the fit that refer to `rows`.
-
-        A claim that is refused has come from a basis too near singular. The exchange then goes on
-        with that mended: first with the pinned coordinates at 0, and then with them as they were.
-        """
-        self.points.append(given := x)
+    ) -> Claim:
+        """Exchange to the end, from a point, basis and rows on the fit that refer to `rows`."""
+        self.points.append(x)
         with np.errstate(all="ignore"):
             exchange = Exchange(self.rows, self.algebra, budget, x, basis, dual)
             claim = self._with_aliased_at_zero(exchange, tied)
-        yield self._restated(claim, basis)
-        for attempt in range(3):
-            with np.errstate(all="ignore"):
-                basis = self.algebra.mended(basis)
-                x = finite(given if attempt == 1 else exchange.x[0])
-                if attempt == 0:
-                    x[_pinned(basis)] = 0.0
-                exchange = Exchange(self.rows, self.algebra, budget, x, basis, claim.dual)
-                exchange.pivot = FAINT if attempt else PIVOT
-                claim = exchange.run()
-            yield self._restated(claim, basis)
+        assert claim.x is not None
+        if claim.status == Status.LIMIT:
+            self.points.append(claim.x)
+            best = self.at_limit(claim.x)
+            if best.x is not None and not np.array_equal(best.x[self.used], claim.x):
+                return best
+        if claim.status == Status.OPTIMAL:
+            claim = claim._replace(aliased=tuple(_pinned(basis).tolist()))
+            if all(((slopes == 0) | (slopes == np.inf)).all() for slopes in self.rows[2:]):
+                claim = claim._replace(dual=np.zeros(len(self.kinked)))  # Nothing is minimised.
+        return claim.in_all_columns(self.used, self.width)
 
     def _with_aliased_at_zero(self, exchange: Exchange, tied: np.ndarray | None) -> Claim:
         """Most null directions are known at once. The exchange may leave pins on more."""
@@ -109,31 +153,6 @@ class SparseBlock:
             self.algebra.pin_last(basis, basis < 0)
             claim = claim._replace(x=exchange.with_zeros(_pinned(basis)))
         return claim
-
-    def _restated(self, claim: Claim, basis: np.ndarray) -> Claim:
-        if claim.x is None:
-            return claim
-        if claim.status == Status.LIMIT:
-            self.points.append(claim.x)
-            best = self.at_limit(claim.x, claim.iterations)
-            if best.x is not None and not np.array_equal(best.x, self._widened(claim.x)):
-                return best
-        claim = claim._replace(x=(x := self._widened(claim.x)))
-        if claim.status == Status.UNBOUNDED:
-            return claim._replace(ray=self._widened(claim.ray))
-        if claim.status != Status.OPTIMAL:
-            return claim
-        if all(((slopes == 0) | (slopes == np.inf)).all() for slopes in self.rows[2:]):
-            claim = claim._replace(dual=np.zeros(len(self.kinked)))  # There is nothing to minimise.
-        free = np.ones(self.width, dtype=bool)
-        free[self.used] = False
-        free[self.used[_pinned(basis)]] = True
-        return claim._replace(aliased=tuple(np.flatnonzero(free & (x == 0)).tolist()))
-
-    def _widened(self, values: np.ndarray | None) -> np.ndarray:
-        wide = np.zeros(self.width)
-        wide[self.used] = values
-        return wide
 
 
 def _pinned(basis: np.ndarray) -> np.ndarray:

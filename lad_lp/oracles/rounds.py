@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from lad_lp.checker.certify import check_optimal
+from lad_lp.checker.certify import certify
 from lad_lp.core.budget import Budget
 from lad_lp.core.inputs import frozen
 from lad_lp.core.problem import Problem
@@ -39,11 +39,11 @@ def optimum(oracle: Oracle, problem: Problem, budget: Budget) -> tuple[Claim, bo
                 if claim.x is None or claim.dual is None:
                     best = claim if best.x is None else best
                     continue
-                found = check_optimal(problem, claim.x, claim.dual, oracle.aim).certificate
-                if found.ok and rounds.sharp():
+                found = certify(problem, claim, "", oracle.aim)
+                if found.certificate.ok and rounds.sharp():
                     return claim, True
-                if best.x is None or (not found.ok, found.gap) < least:
-                    best, least = claim, (not found.ok, found.gap)
+                if best.x is None or (not found.certificate.ok, found.objective) < least:
+                    best, least = claim, (not found.certificate.ok, found.objective)
     return best, not least[0]
 
 

@@ -12,12 +12,11 @@ from functools import cached_property
 
 import numpy as np
 
-from lad_lp.checker.tally import tally
 from lad_lp.core.inputs import Matrix
-from lad_lp.core.rows import Rows, stack
+from lad_lp.core.rows import Rows
 from lad_lp.core.solution import Solution
-from lad_lp.core.tolerances import DRIFT, EPS, ROUNDING, SPREAD, Floors, floors
-from lad_lp.kernels.threads import serial_blas, share
+from lad_lp.core.tolerances import DRIFT, EPS, ROUNDING, play
+from lad_lp.kernels.threads import serial_blas
 
 _RANK = 1e-12  # Pinned rows that are worse conditioned than this are not taken to determine x.
 _TIE = 1e-5  # Of its slope: a lambda this far from its bound is inside, whatever the conditioning.
@@ -38,21 +37,21 @@ class OptimalFace:
             self._pin(solution.basis)
 
     @cached_property
-    def floor(self) -> Floors:
-        return floors(self.problem.blocks, self.x, self.given, ROUNDING)
+    def play(self) -> np.ndarray:
+        return play(self.problem.blocks, self.x, ROUNDING)
 
     def _pin(self, basis: np.ndarray | None) -> None:
         """Find the lambdas that are inside their bounds by more than their own error."""
-        rows, k = self._take(self.inside), len(self.x)
+        rows, k = self.problem._take(self.inside).spread(), len(self.x)
         dual, r = self.given[self.inside], self.residuals[self.inside]
         fitted = settled(rows, r, self.x, 0.0) == 0
         if not fitted.all():
-            fitted = settled(rows, r, self.x, self.floor.x) == 0
+            fitted = settled(rows, r, self.x, self.play) == 0
         slopes = np.abs([rows.up, rows.down])
         scale = np.where(np.isfinite(slopes), slopes, 0.0).max(axis=0)
         imbalance, size = self._column_sums()
         if not scale.all():  # A constraint has no slope, so its lambda is measured by its columns.
-            size = size + self.floor.columns / SPREAD
+            size = np.where(size > 0, size, size.max())
             scale = np.where(scale > 0, scale, _reach(rows.A, size))
         if rows.dense or k <= _INVERTED:
             error, independent = _lambda_error(rows.densified().A, imbalance + 8 * EPS * size)
@@ -63,24 +62,11 @@ class OptimalFace:
         self.pinned = fitted & (margin > np.minimum(error, _TIE * scale))
         self.is_point = bool(independent and self.pinned.all())
 
-    def _take(self, index: np.ndarray) -> Rows:
-        parts, first = [], 0
-        for block in self.problem.blocks:
-            low, high = np.searchsorted(index, [first, first + len(block.y)])
-            if low < high:
-                parts.append(block.take(index[low:high] - first))
-            first += len(block.y)
-        return stack(parts).spread()
-
     def _column_sums(self) -> tuple[np.ndarray, np.ndarray]:
         """|A'lambda| and |A'| |lambda|."""
-
-        def add(piece: tuple[slice, Rows]) -> np.ndarray:
-            span, rows = piece
-            return tally(rows, self.x, self.given[span], np.empty(len(rows.y)), ROUNDING).sums
-
-        sums = np.sum(share(add, self.problem.pieces), axis=(0, 1))
-        return np.abs(sums[0] + sums[1]), sums[2]
+        pieces = [(self.given[span], rows.A) for span, rows in self.problem.pieces]
+        total = np.sum([dual @ A for dual, A in pieces], axis=0)
+        return np.abs(total), np.sum([np.abs(dual) @ abs(A) for dual, A in pieces], axis=0)
 
     @cached_property
     def rows(self) -> Rows:
@@ -97,7 +83,7 @@ class OptimalFace:
     def room(self) -> np.ndarray:
         """The residuals at x, with exact zeros in the rows that x fits."""
         pieces = self.problem.pieces
-        r = [settled(rows, self.residuals[span], self.x, self.floor.x) for span, rows in pieces]
+        r = [settled(rows, self.residuals[span], self.x, self.play) for span, rows in pieces]
         return np.clip(np.concatenate(r), *permitted(self.rows))
 
 

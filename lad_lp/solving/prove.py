@@ -2,23 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
-import numpy as np
-from scipy import sparse
+from lad_lp.core.budget import Budget
+from lad_lp.core.errors import InputError
+from lad_lp.core.solution import Claim, Solution, Status
+from lad_lp.solving.enclosures import outcome_near
+from lad_lp.solving.solve import reference
 
-from lad_lp.core.errors import InputError, require
-from lad_lp.core.problem import Problem
-from lad_lp.core.solution import Solution, Status
-from lad_lp.core.tolerances import drift
-from lad_lp.solving.exact import Exact, Ratios, Vertex, descend, point
-from lad_lp.solving.solve import solve
-
-MOST_UNKNOWNS = 2000  # The basis is held as a dense matrix of long integers.
-_FEW = 10  # Rows that x misses by rounding error. Exact exchanges sort out so many quickly.
+MOST_UNKNOWNS = 2000  # Beyond this, fractions grow too long to wait for without a limit.
 
 
 @dataclass(frozen=True, repr=False)
@@ -71,8 +66,7 @@ def _brief(value: Fraction) -> str:
 def prove(solution: Any) -> Proof:
     """Rebuild a solution in rational arithmetic, and check it with no tolerance at all.
 
-    Where the basis was optimal only up to rounding, exact exchanges finish the job. This needs the
-    `exact` extra.
+    Where the basis was optimal only up to rounding, exact exchanges finish the job.
 
     Parameters
     ----------
@@ -93,23 +87,29 @@ def prove(solution: Any) -> Proof:
     if not solution.certificate.ok:
         reason = f"the solution's status is {solution.status}, so it claims nothing to prove"
         return Proof(False, Status.UNCERTIFIED, reason)
-    data, basis, hint = _start(solution)
-    n, exchanges = solution.problem.shape[0], 0
-    if data.forbids(data.residuals(point(data, basis))):
-        least = descend(data.violation(), basis, np.zeros_like(hint))
-        basis, exchanges = least.basis, least.exchanges
-        if data.forbids(data.residuals(least.x)):
-            holds, mu = _conflict_holds(data, least.dual.top), least.dual.times(Fraction(1))[:n]
-            return _proof(solution, Status.INFEASIBLE, holds, ray=mu, exchanges=exchanges)
-    end = descend(data, basis, hint)
-    found = {"x": end.x.times(data.x_unit), "exchanges": exchanges + end.exchanges}
-    if end.ray is not None:
-        d = Ratios(end.ray, abs(end.ray).max()).times(Fraction(1))
-        return _proof(solution, Status.UNBOUNDED, _descent_holds(data, end), ray=d, **found)
-    r = data.residuals(end.x)
-    objective = Fraction(data.slopes(r) @ r, end.x.bottom) * data.y_unit * data.slope_unit
-    dual, holds = end.dual.times(data.slope_unit)[:n], _optimum_holds(data, end)
-    return _proof(solution, Status.OPTIMAL, holds, objective=objective, dual=dual, **found)
+    budget = Budget()
+    if solution.basis is None and solution.status == Status.OPTIMAL:  # An oracle names none.
+        solution = replace(reference(solution.problem), status=solution.status)
+    x = solution.feasible_point if solution.x is None else solution.x
+    claim = Claim(solution.status, x, solution.dual, basis=solution.basis, aliased=solution.aliased)
+    try:
+        found = outcome_near(solution.problem, claim, budget)
+    finally:
+        budget.close()
+    if found.status == Status.UNCERTIFIED:
+        return Proof(False, found.status, "the exact proof does not hold")
+    reason = f"{found.status} in exact arithmetic"
+    if found.status != solution.status:
+        reason += f", and {solution.status} only up to rounding"
+    proof = Proof(found.status == solution.status, found.status, reason, exchanges=budget.iterations)
+    dual = [Fraction(value) for value in found.dual.tolist()]
+    for row, value in zip(found.rows.tolist(), found.exact_dual, strict=True):
+        dual[row] = value
+    if found.status == Status.INFEASIBLE:
+        return replace(proof, ray=tuple(dual))
+    if found.status == Status.UNBOUNDED:
+        return replace(proof, x=found.x, ray=found.direction)
+    return replace(proof, x=found.x, objective=found.objective, dual=tuple(dual))
 
 
 def _as_solution(result: Any) -> Solution:
@@ -121,95 +121,4 @@ def _as_solution(result: Any) -> Solution:
             f"solution has {k} unknowns, and an exact proof takes at most {MOST_UNKNOWNS}; "
             "use its certificate"
         )
-    require("flint", "exact")
     return solution
-
-
-def _start(solution: Solution) -> tuple[Exact, list[int], np.ndarray]:
-    """The problem in integers, the basis that the solution suggests, and its lambda.
-
-    k rows of no weight are added, which hold each x_j where it is until a real row takes over.
-    """
-    problem, (n, k) = solution.problem, solution.problem.shape
-    x = next(x for x in (solution.x, solution.feasible_point, np.zeros(k)) if x is not None)
-    A = sparse.vstack([sparse.csr_array(problem.A), sparse.eye_array(k)], format="csr")
-    up, down = (np.append(slopes, np.zeros(k)) for slopes in (problem.up, problem.down))
-    data = Exact.of(A, np.append(problem.y, x), up, down)
-    basis = data.independent([*_fitted_rows(solution), *range(n, n + k)])
-    if closer := _magnified(solution, data, basis):
-        solution, basis = closer, data.independent([*_fitted_rows(closer), *basis])
-    dual = np.append(np.zeros(n) if solution.dual is None else solution.dual, np.zeros(k))
-    hint = np.array([round(Fraction(v) / data.slope_unit) for v in dual.tolist()], dtype=object)
-    return data, basis, hint - data.excess(Ratios(hint, 1))
-
-
-def _magnified(solution: Solution, data: Exact, basis: list[int]) -> Solution | None:
-    """The optimum for the exact residuals in place of y, if many of them are mere rounding error.
-
-    That is the same problem with its origin moved, and it spares hundreds of exact exchanges.
-    """
-    problem, n = solution.problem, solution.problem.shape[0]
-    if solution.status != Status.OPTIMAL:
-        return None
-    near = _misses(solution) <= drift(solution.certificate.tolerance)
-    if np.count_nonzero(near) <= len(basis) + _FEW:
-        return None
-    x = point(data, basis)
-    exact = data.residuals(x)[:n]
-    if np.count_nonzero(exact[near]) <= _FEW:
-        return None
-    try:
-        r = (exact / (x.bottom * data.y_unit.denominator)).astype(float)
-    except OverflowError:
-        return None
-    closer = solve(Problem(problem.A, r, problem.up, problem.down))
-    return closer if closer.status == Status.OPTIMAL else None
-
-
-def _misses(solution: Solution) -> np.ndarray:
-    """Each residual, as a part of the terms that it is the sum of."""
-    problem, x, r = solution.problem, solution.x, solution.residuals
-    assert x is not None and r is not None
-    with np.errstate(all="ignore"):
-        return np.where(r == 0, 0.0, np.abs(r) / (np.abs(problem.y) + abs(problem.A) @ np.abs(x)))
-
-
-def _fitted_rows(solution: Solution) -> list[int]:
-    """The rows that x fits, with those first whose lambda shows that they must be in the basis."""
-    problem, dual = solution.problem, solution.dual
-    if solution.status != Status.OPTIMAL or dual is None:
-        return []
-    if solution.basis is not None:
-        return solution.basis.tolist()
-    miss = _misses(solution)
-    inside = (-problem.down < dual) & (dual < problem.up)
-    order = np.lexsort((miss, ~inside))
-    return order[(inside | (miss <= drift(solution.certificate.tolerance)))[order]].tolist()
-
-
-def _optimum_holds(data: Exact, end: Vertex) -> bool:
-    r, dual = data.residuals(end.x), end.dual
-    gaps = (data.slopes(r) * dual.bottom - dual.top)[r != 0]
-    faults = (data.combine(dual.top), data.excess(dual), gaps)
-    return not data.forbids(r) and not any(map(np.count_nonzero, faults))
-
-
-def _conflict_holds(data: Exact, mu: np.ndarray) -> bool:
-    backed = data.capped[mu > 0].all() and data.floored[mu < 0].all()
-    return bool(backed and not np.count_nonzero(data.combine(mu)) and data.y @ mu > 0)
-
-
-def _descent_holds(data: Exact, end: Vertex) -> bool:
-    assert end.ray is not None
-    change = -data.times(end.ray)
-    feasible = not data.forbids(data.residuals(end.x)) and not data.forbids(change)
-    return feasible and data.slopes(change) @ change < 0
-
-
-def _proof(solution: Solution, status: Status, holds: bool, **found: Any) -> Proof:
-    if not holds:
-        return Proof(False, Status.UNCERTIFIED, f"the exact proof of '{status}' does not hold")
-    reason = f"{status} in exact arithmetic"
-    if status != solution.status:
-        reason += f", and {solution.status} only up to rounding"
-    return Proof(status == solution.status, status, reason, **found)

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from lad_lp.checker.certify import certify, check_optimal, excuse
+from lad_lp.checker.certify import certify, refusal
 from lad_lp.core.budget import Budget
 from lad_lp.core.errors import InputError
 from lad_lp.core.inputs import as_count, as_number, as_vector
@@ -17,9 +17,10 @@ from lad_lp.core.problem import Problem
 from lad_lp.core.rows import Rows
 from lad_lp.core.solution import Certificate, Claim, Solution, Start, Status
 from lad_lp.core.tolerances import ROUNDING
-from lad_lp.methods.reduce.columns import narrowed
-from lad_lp.methods.reduce.far_bounds import deferring
-from lad_lp.solving.solvers import SOLVERS, Solver, find, require_able
+from lad_lp.methods import plan
+from lad_lp.solving.ladder import Ladder
+from lad_lp.solving.precision import warn_if_coarse
+from lad_lp.solving.solvers import Solver, find, require_able
 
 SolverChoice: TypeAlias = str | Callable[[Problem], Any]
 
@@ -61,33 +62,51 @@ def solve(
         return judge_answer(problem, solver(problem), name_of(solver))
     chosen = find(solver)
     require_able(chosen, problem)
-    solution = _run(chosen, problem, _start(problem, start), budget)
-    if start is not None and solution.status == Status.UNCERTIFIED and not budget.spent:
-        solution = _run(chosen, problem, None, budget)  # A wild start can overflow.
-    if solver == "auto" and solution.status == Status.UNCERTIFIED and not budget.spent:
-        second = _run(SOLVERS["highs"], problem, None, budget)
-        if second.certificate.ok:
-            return second
+    try:
+        solution = (_by_oracle if chosen.oracle else _by_own)(chosen, problem, _start(problem, start), budget)
+    finally:
+        budget.close()
+    # Nothing else has seen this Solution yet, and copying it would cost a small fit much time.
+    solution.__dict__.update(iterations=solution.iterations or budget.iterations, steps=tuple(budget.steps))
     return solution
 
 
-def _run(solver: Solver, problem: Problem, start: Start | None, budget: Budget) -> Solution:
-    run = solver.run
-    if not solver.oracle:
-        run = partial(deferring, partial(narrowed, run, keeps_sparse=not solver.lacks))
-    refused: list[Solution] = []  # The best of them.
-    for claim in run(problem, start, budget):
-        solution = certify(problem, claim, solver.name, solver.tolerance)
-        if solution.status != Status.UNCERTIFIED:
-            break
-        refused = [min([solution, *refused], key=_badness)]
-    else:
-        solution = refused[0]
+def _by_own(solver: Solver, problem: Problem, start: Start | None, budget: Budget) -> Solution:
+    ladder = Ladder(problem, budget, solver.name)
+    solution = ladder.solve(solver.run, start)
+    if ladder.vertex is not None:
+        warn_if_coarse(*ladder.vertex)
     if solution.status == Status.LIMIT and start is not None and start.basis is None:
         # A method that begins at a vertex near the start may not yet have made up for the jump.
-        given = Claim(Status.LIMIT, start.x.copy(), iterations=solution.iterations)
-        solution = min(solution, certify(problem, given, solver.name), key=lambda s: s.objective)
+        given = refusal(problem, Claim(Status.LIMIT, start.x.copy()), solver.name, "")
+        solution = min(solution, given, key=_badness)
     return solution
+
+
+def _by_oracle(solver: Solver, problem: Problem, start: Start | None, budget: Budget) -> Solution:
+    """The oracle's first claim that passes at its own tolerance, or else its best."""
+    refused: list[Solution] = []
+    best = None
+    for claim in solver.run(problem, start, budget):
+        budget.note(solver.name, problem.shape, claim.status)
+        solution = certify(problem, claim, solver.name, solver.tolerance)
+        if solution.certificate.ok:
+            best = best or reference(problem, budget.seconds_left)
+            solution = certify(problem, claim, solver.name, solver.tolerance, best)
+        budget.note("check", problem.shape, "accepted" if solution.certificate.ok else solution.certificate.reason)
+        if solution.status != Status.UNCERTIFIED:
+            return solution
+        refused = [min([solution, *refused], key=_badness)]
+    return refused[0]
+
+
+def reference(problem: Problem, seconds: float = math.inf) -> Solution:
+    """The proved solution against which another solver's answer is held."""
+    budget = Budget(None, seconds)
+    try:
+        return Ladder(problem, budget, "auto").solve(plan.run, None)
+    finally:
+        budget.close()
 
 
 def _badness(refused: Solution) -> float:
@@ -211,22 +230,24 @@ def judge_answer(
 ) -> Solution:
     """The Solution for a user's answer. A missing lambda is that of `best`, or else is found."""
     claim = claim_in(problem, answer)
+    best = reference(problem) if best is None else best
+    judged = partial(certify, problem, solver=name, tolerance=tolerance, best=best)
+    if tolerance > ROUNDING:
+        judged = partial(judged, near=tolerance)
     if claim.status != Status.OPTIMAL or claim.x is None or claim.dual is not None:
-        return certify(problem, claim, name, tolerance)
+        return judged(claim)
     if not np.isfinite(claim.x).all():
-        return certify(problem, claim._replace(dual=np.zeros(problem.shape[0])), name, tolerance)
-    best = solve(problem) if best is None else best
+        return judged(claim._replace(dual=np.zeros(problem.shape[0])))
     if best.status != Status.OPTIMAL:
         remark = f"no lambda exists: the problem is {best.status}"
         if not best.certificate.ok:
             remark = f"no lambda was found: {best.certificate.reason}"
-        return certify(problem, claim._replace(remark=remark), name, tolerance)
-    solution = certify(problem, claim._replace(dual=best.dual), name, tolerance)
+        return judged(claim._replace(remark=remark))
+    solution = judged(claim._replace(dual=best.dual))
     if not solution.certificate.ok and math.isfinite(solution.objective):
         dual = _nearby_dual(problem, solution, tolerance)
-        if dual is not None:
-            return certify(problem, claim._replace(dual=dual), name, tolerance)
-        return excuse(solution, best)
+        if dual is not None and (other := judged(claim._replace(dual=dual))).certificate.ok:
+            return other
     return solution
 
 
@@ -239,7 +260,4 @@ def _nearby_dual(problem: Problem, refused: Solution, tolerance: float) -> np.nd
         near = np.abs(r) <= tolerance * (np.abs(rows.y) + abs(rows.A) @ np.abs(refused.x))
         blocks.append(Rows.of(rows.A, np.where(near, rows.y - r, rows.y), rows.up, rows.down))
         moved += int(np.count_nonzero(r[near]))
-    dual = solve(Problem._of(blocks)).dual if moved else None
-    if dual is None or not check_optimal(problem, refused.x, dual, tolerance).certificate.ok:
-        return None
-    return dual
+    return reference(Problem._of(blocks)).dual if moved else None

@@ -14,6 +14,7 @@ from lad_lp.core.errors import InputError
 from lad_lp.core.problem import Problem
 from lad_lp.core.solution import Run
 from lad_lp.core.tolerances import ROUNDING
+from lad_lp.methods import plan
 
 MOST_DENSIFIED = 1 << 27  # Entries: 1 GiB.
 
@@ -40,7 +41,8 @@ class Solver:
     @cached_property
     def run(self) -> Run:
         module, _, function = self.location.partition(":")
-        return getattr(importlib.import_module(f"lad_lp.{module}"), function or "run")
+        run = getattr(importlib.import_module(f"lad_lp.{module}"), function or "run")
+        return run if self.oracle else plan.reduced(run, keeps_sparse=not self.lacks)
 
     def cannot_take(self, problem: Problem) -> Need | None:
         """The first thing that this problem needs and this solver lacks."""
@@ -53,7 +55,7 @@ _LINE = (Need.LARGE_SPARSE, Need.ANY_COLUMNS, Need.CONSTRAINTS)
 SOLVERS = {
     solver.name: solver
     for solver in (
-        Solver("auto", "methods.plan"),
+        Solver("auto", "methods.plan:routed"),
         Solver("barrodale-roberts", "methods.classic.barrodale_roberts", _DENSE),
         Solver("bloomfield-steiger", "methods.classic.bloomfield_steiger", _DENSE),
         Solver("seneta-steiger", "methods.classic.seneta_steiger", _DENSE),

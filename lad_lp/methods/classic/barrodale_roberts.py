@@ -46,6 +46,5 @@ def from_pins(
         own = Coordinates(
             split([block.rows.A]), frame.norms, np.ones(len(frame.Q)), frame.transform
         )
-        yield block.exchange(Tableau(own, slopes), budget, *block.starting(start))
-    algebra = Tableau(Coordinates.of_frame(frame), slopes)
+    algebra = Tableau(own if frame.fair else Coordinates.of_frame(frame), slopes)
     yield block.exchange(algebra, budget, *block.starting(start))

@@ -27,7 +27,6 @@ from lad_lp.kernels.threads import serial_blas
 from lad_lp.linalg.frame import Frame
 from lad_lp.methods.dense import Block
 from lad_lp.methods.exchange.factored import Factored
-from lad_lp.methods.route import fits_densely
 from lad_lp.methods.sparse import SparseBlock, nearest_rows
 
 _SPARSE = 0.2  # A dense array with at most this share of non-zeros is treated as sparse.
@@ -36,20 +35,18 @@ _SPARSE = 0.2  # A dense array with at most this share of non-zeros is treated a
 def run(problem: Problem, start: Start | None, budget: Budget) -> Iterator[Claim]:
     rows = problem.rows
     if not rows.dense or np.count_nonzero(rows.A) <= _SPARSE * rows.A.size:
-        yield from _as_given(rows, start, budget)
-        if not fits_densely(problem):
-            return
+        yield _as_given(rows, start, budget)
+        return
     with serial_blas():
-        claim = _in_frame(Block(rows), start, budget)
-    yield claim
+        yield _in_frame(Block(rows), start, budget)
 
 
-def _as_given(rows: Rows, start: Start | None, budget: Budget) -> Iterator[Claim]:
+def _as_given(rows: Rows, start: Start | None, budget: Budget) -> Claim:
     block = SparseBlock(rows, budget, _units(rows))
     if start is not None:
-        return block.claims(budget, *block.starting(start))
+        return block.solve(budget, *block.starting(start))
     first = _first_rows(block.rows)
-    return block.claims(budget, np.zeros(len(block.used)), block.algebra.choose(first, len(first)))
+    return block.solve(budget, np.zeros(len(block.used)), block.algebra.choose(first, len(first)))
 
 
 def _in_frame(block: Block, start: Start | None, budget: Budget) -> Claim:

@@ -90,7 +90,7 @@ class Exchange:
         n, k = rows.A.shape
         self.rows, self.A, self.algebra, self.budget = rows, rows.matrix, algebra, budget
         self.linear = np.zeros((4, k)) if linear is None else linear
-        self.rule, self.pivot = rule, PIVOT
+        self.rule = rule
         self.overlooked: float | np.ndarray = 0.0
         self.idle: float | np.ndarray = 0.0  # inf for each pin that is known to move no residual.
         self.x = np.zeros((2, k))
@@ -111,6 +111,11 @@ class Exchange:
 
     def run(self) -> Claim:
         """Solve, and say what was found."""
+        claim = self._run()
+        self.budget.note("exchange", self.rows.A.shape, claim.status)
+        return claim
+
+    def _run(self) -> Claim:
         if not self.constraints:
             return self._claim(self._minimise(self.linear))
         for attempt in range(len(_PERTURBATIONS)):
@@ -125,7 +130,7 @@ class Exchange:
                 if status == Status.LIMIT:
                     return self._claim(status)
                 if self.violated and self._conflict_is_clear():
-                    return Claim(Status.INFEASIBLE, ray=self._dual(), iterations=self._made)
+                    return Claim(Status.INFEASIBLE, self.x[0].copy(), ray=self._dual())
             tolerated = self.violated
             self._use_true_slopes()
             status = self._minimise(self.linear, attempt)
@@ -170,7 +175,7 @@ class Exchange:
 
     def _minimise(self, linear: np.ndarray, level: int = 0) -> Status:
         """Exchange with the slopes in hand, until a refreshed vertex is optimal."""
-        budget, least, perturbed, stalls, endings = self.budget, self.pivot, False, 0, 0
+        budget, least, perturbed, stalls, endings = self.budget, PIVOT, False, 0, 0
         self.vertex.leeway[:] = self.idle
         exact = self._refresh(linear, TIE)
         while True:
@@ -313,10 +318,6 @@ class Exchange:
         rate = slopes @ change[moving] - (linear[0] + linear[1]) @ d
         return bool(rate < -(np.abs(slopes) @ error[moving] + ROUNDING * linear[2] @ np.abs(d)) / 8)
 
-    @property
-    def _made(self) -> int:
-        return self.budget.iterations
-
     def _dual(self) -> np.ndarray:
         basis, slot_dual, _, _, dual, lower, upper, _ = self.vertex
         filled = basis >= 0
@@ -326,8 +327,9 @@ class Exchange:
     def _claim(self, status: Status) -> Claim:
         x, basis = self.x[0].copy(), self.vertex.basis
         if status == Status.UNBOUNDED:
-            return Claim(status, x, ray=self.ray, iterations=self._made)
-        return Claim(status, x, self._dual(), basis=basis[basis >= 0], iterations=self._made)
+            return Claim(status, x, ray=self.ray)
+        shift = self.overlooked * (self.forbidden == 0) if np.ndim(self.overlooked) else None
+        return Claim(status, x, self._dual(), basis=basis[basis >= 0], shift=shift)
 
 
 def steepen(

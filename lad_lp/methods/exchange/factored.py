@@ -110,12 +110,6 @@ class Factored:
             self.factorise(basis)
             self._move_pins(basis, pins, _CENTRAL)
 
-    def mended(self, basis: np.ndarray) -> np.ndarray:
-        """The rows of a basis that are clearly independent, with pins that hold the rest firmly."""
-        basis = self.choose(basis[basis >= 0], len(basis))
-        self._move_pins(basis, basis < 0, _CENTRAL)
-        return basis
-
     def _growth(self) -> float:
         return float(np.abs(self._probe()[1]).max())
 

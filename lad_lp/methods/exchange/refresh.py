@@ -17,11 +17,10 @@ from lad_lp.kernels.products import (
     TILE,
     add_row_exactly,
     add_rows_exactly,
-    dots,
+    dots_within,
     exact_residual,
     load_slopes,
     magnitude,
-    magnitudes,
 )
 from lad_lp.linalg.refinement import FAINT
 from lad_lp.methods.exchange.loop import Vertex
@@ -111,15 +110,16 @@ def settle(
     are on such a side, and the sum of |lambda_i| norms_i.
     """
     basis, _, _, r, dual, lower, upper, norms = vertex
-    point, fitted, terms = x[0], np.empty(TILE), np.empty(TILE)
+    point, sizes, fitted, terms = x[0], np.empty(x.shape[1]), np.empty(TILE), np.empty(TILE)
+    for j in range(len(point)):
+        sizes[j] = abs(point[j])
     for p in range(len(basis)):
         if basis[p] >= 0:
             dual[basis[p]] = np.nan
     violated, force = 0, 0.0
     for start in range(0, len(r), TILE):
         count = min(TILE, len(r) - start)
-        dots(A, start, count, point, fitted)
-        magnitudes(A, start, count, point, terms)
+        dots_within(A, start, count, point, sizes, fitted, terms)
         for t in range(count):
             i = unsigned(start + t)
             residual, size = y[i] - fitted[t], abs(y[i]) + terms[t]

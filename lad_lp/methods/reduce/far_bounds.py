@@ -13,35 +13,32 @@ from lad_lp.core.budget import Budget
 from lad_lp.core.problem import Problem
 from lad_lp.core.rows import Rows
 from lad_lp.core.solution import Claim, Run, Start, Status
-from lad_lp.core.tolerances import thinned
-from lad_lp.methods.dense import scattered
 
-_LARGE = 1e6  # A remote y is this large, and calls for an x this many times a typical row's.
+_SAMPLE = 1 << 17  # Entries from which a typical row is found.
+_LARGE = 1e6  # A far y is this large, and calls for an x this many times a typical row's.
 
 
-def deferring(run: Run, problem: Problem, start: Start | None, budget: Budget) -> Iterator[Claim]:
-    """The claim of `run` without any remote inequalities; and then, if need be, with them."""
+def run(method: Run, problem: Problem, start: Start | None, budget: Budget) -> Iterator[Claim]:
+    """The method's claims without any far bounds; and then, if need be, with them."""
     near = _near(problem)
     if near is not None:
         kept, n = np.flatnonzero(np.concatenate(near)), problem.shape[0]
-        blocks = [
+        fewer = Problem._of(
             rows if keep.all() else rows.take(np.flatnonzero(keep))
             for rows, keep in zip(problem.blocks, near, strict=True)
-        ]
-        claim = next(run(Problem._of(blocks), start and start.among(kept), budget))
-        if claim.status == Status.INFEASIBLE:
-            yield claim._replace(ray=scattered(claim.ray, kept, np.zeros(n)))
-        elif claim.status == Status.OPTIMAL and claim.basis is not None:
-            dual = scattered(claim.dual, kept, np.zeros(n))
-            yield claim._replace(dual=dual, basis=kept[claim.basis])
-    yield from run(problem, start, budget)
+        )
+        budget.note("drop far bounds", problem.shape, f"{n - len(kept):,} dropped")
+        for claim in method(fewer, start and start.among(kept), budget):
+            if claim.status in (Status.OPTIMAL, Status.INFEASIBLE):
+                yield claim.among_all(kept, np.zeros(n))
+    yield from method(problem, start, budget)
 
 
 def _near(problem: Problem) -> list[np.ndarray] | None:
-    """For each block, which rows are not remote. None if all or none are."""
+    """For each block, which rows are not far. None if all or none are."""
     if not any(b.census()[1] and max(b.y.max(), -b.y.min()) >= _LARGE for b in problem.blocks):
         return None
-    samples = [thinned(rows) for rows in problem.blocks]
+    samples = [rows.thinned(_SAMPLE) for rows in problem.blocks]
     data = np.concatenate([_reach(rows)[~_is_loose(rows) & (rows.y != 0)] for rows in samples])
     limit, near = _LARGE * (np.median(data) if len(data) else 1.0), []
     for rows in problem.blocks:

@@ -61,12 +61,12 @@ def approach(rows: Rows, budget: Budget) -> tuple[np.ndarray, np.ndarray]:
         if normal := Cholesky.of(A, budget):
             scaled = Rows(A, y * by_row, up / by_row, down / by_row)
             found = _search(scaled, constant * by_column, normal, budget)
-            x = finite(found.x * by_column)
-            dual[live] = np.clip(finite(found.dual * by_row), -down, up)
+            x = _finite(found.x * by_column)
+            dual[live] = np.clip(_finite(found.dual * by_row), -down, up)
     return x, dual
 
 
-def finite(values: np.ndarray) -> np.ndarray:
+def _finite(values: np.ndarray) -> np.ndarray:
     """The values, with 0 for each that has overflowed."""
     return np.where(np.isfinite(values), values, 0.0)
 

@@ -1,7 +1,7 @@
 """A first burst of exchanges, among the rows nearest the fit and with no care for rounding.
 
-It usually ends at the optimal basis, which the driver then only has to confirm on all the rows.
-However it ends, the driver goes on from there.
+It usually ends at the optimal basis, which then only has to be checked on all the rows.
+Otherwise the driver goes on from there.
 """
 
 from __future__ import annotations
@@ -19,7 +19,7 @@ from lad_lp.methods.exchange.inverse import Edges, Inverse, pins
 from lad_lp.methods.start.newton import Smoothed, width_of
 
 
-def sprint(
+def exchange_nearest(
     algebra: Inverse, loss: Smoothed, pull: np.ndarray, share: float, hard: bool, budget: Budget
 ) -> tuple[np.ndarray, np.ndarray, bool]:
     """The basis and lambda reached on this share of the rows, and whether that is a full basis that
@@ -39,6 +39,7 @@ def sprint(
     most = 0 if budget.spent else most
     outcome, made, _ = loop.exchange(engine, vertex, loop.LARGEST, most, -1, force, PIVOT)
     budget.iterations += made
+    budget.note("exchange near the fit", (len(index), k), "optimal" if outcome == loop.OPTIMAL else "open")
     return basis, dual, _among_all(index, vertex.dual, basis, dual) and outcome == loop.OPTIMAL
 
 

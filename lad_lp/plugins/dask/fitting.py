@@ -16,10 +16,9 @@ from lad_lp.core.budget import Budget
 from lad_lp.core.inputs import frozen
 from lad_lp.core.problem import Problem
 from lad_lp.core.rows import Rows
-from lad_lp.core.solution import Certificate, Claim, Start, Status, brief
+from lad_lp.core.solution import Certificate, Claim, Start, Status, brief, scattered
 from lad_lp.core.tolerances import ROUNDING, Floors, floors
 from lad_lp.kernels.threads import serial_blas
-from lad_lp.methods.dense import scattered
 from lad_lp.methods.reduce.screening import passes
 from lad_lp.methods.reduce.screening.driver import screened
 from lad_lp.methods.reduce.screening.pieces import Band, Cut, Piece

@@ -17,10 +17,10 @@ import numpy as np
 
 from lad_lp.core.budget import Budget
 from lad_lp.core.inputs import frozen
-from lad_lp.core.solution import Claim, Start, Status
+from lad_lp.core.solution import Claim, Start, Status, scattered
 from lad_lp.kernels.compiling import lean_kernel
 from lad_lp.linalg.columns import dot
-from lad_lp.methods.dense import Block, scattered
+from lad_lp.methods.dense import Block
 from lad_lp.methods.reduce.screening import passes
 from lad_lp.methods.reduce.screening.model import Model
 from lad_lp.methods.reduce.screening.passes import without
@@ -29,54 +29,58 @@ from lad_lp.methods.reduce.screening.pilot import Pilot, Source
 from lad_lp.methods.start import newton
 
 _Found = tuple[Band, Block, np.ndarray]  # A band, its rows made ready, and a guess at the optimum.
+_WITHIN = 0.9  # Of the band's width: a move after which no other row is likely to have crossed.
 _WIDE = "too many rows lie near the fit to gather them in one place"
 
 
 def screened(source: Source, start: Start | None, budget: Budget) -> Iterator[tuple[Claim, Band]]:
     """Claims about the kept rows that may hold for all. Resume it if one does not."""
     pilot = Pilot(source, budget, start)
+    budget.note("sample", pilot.sample.rows.A.shape, "a first fit")
     if pilot.conflict is not None:
         yield pilot.conflict, Band(pilot.sample, pilot.block.linear, Cut(pilot.x, 0.0))
         return
     band, block, guess = _by_newton(pilot) or _by_model(pilot, pilot.x, wary=False)
-    warm, near, rounds = (start or Start(guess)).among(band.kept.places), False, 0
+    warm, rounds = (start or Start(guess)).among(band.kept.places), 0
     warm = Start(guess) if warm.basis is None else warm
     while True:
         everything = band.cut.width == math.inf
         if len(block.frame.aliased) > len(pilot.block.frame.aliased) and not everything:
             band = _extended(band, pilot.sample)
             block, warm = _block(band), Start(warm.x)
-        claim = block.solve(budget, warm, near=near)
-        hopeful = pilot.smooth and claim.x is not None and _reach(band, claim.x) < 0.9
-        if band.cut.shake and claim.x is not None:
-            warm = Start(claim.x, claim.basis, claim.dual)
-            claim = Block(band.kept.rows, band.linear).solve(budget, warm, near=True)
+        for claim in block.claims(budget, warm):
+            plain = pilot.smooth and claim.status == Status.OPTIMAL and not band.cut.shake
+            if plain and claim.x is not None and _reach(band, claim.x) < _WITHIN:
+                yield claim, band
+        if band.cut.shake and claim.x is not None and claim.status != Status.INFEASIBLE:
+            hopeful = pilot.smooth and _reach(band, claim.x) < _WITHIN
+            warm = Start(claim.x, claim.basis, claim.dual, near=True)
+            claim = Block(band.kept.rows, band.linear).solve(budget, warm)
+            if hopeful and claim.status == Status.OPTIMAL:
+                yield claim, band
         if everything or claim.status in (Status.INFEASIBLE, Status.LIMIT):
             yield claim, band
             return
         if claim.status == Status.OPTIMAL:
             assert claim.x is not None
             x, kept, rounds = frozen(claim.x), len(band.kept.places), rounds + 1
-            if hopeful:
-                yield claim, band
             found, counts = source.each(passes.crossing, band.cut, x, 4 * kept / source.shape[0])
             wider = _extended(band, joined(found))
             if wider is band and sum(counts) == sum(len(part.places) for part in found):
-                if not hopeful:
-                    yield claim, band
+                yield claim, band
                 return
             if wider is not band and (not pilot.smooth or (sum(counts) < 2 * kept and rounds < 5)):
                 band, block = wider, _block(wider)
                 dual = scattered(claim.dual, np.arange(kept), np.zeros(len(band.kept.places)))
-                warm, near = Start(x, claim.basis, dual), True
+                warm = Start(x, claim.basis, dual, near=True)
                 continue
         pilot.least = (2 if pilot.soft else 4) * max(pilot.count, len(band.kept.places))
         pilot.count = pilot.least
         if pilot.count > source.room:
-            yield Claim(Status.UNCERTIFIED, guess, iterations=budget.iterations, remark=_WIDE), band
+            yield Claim(Status.UNCERTIFIED, guess, remark=_WIDE), band
             return
         band, block, guess = _by_model(pilot, guess, wary=True)
-        warm, near, rounds = Start(guess), False, 0
+        warm, rounds = Start(guess), 0
 
 
 def _by_newton(pilot: Pilot) -> _Found | None:
@@ -134,7 +138,9 @@ def _is_final(pilot: Pilot, band: Band) -> bool:
 def _screen(pilot: Pilot, x: np.ndarray) -> Band:
     cut = pilot.cut(x)
     found, sums = pilot.source.each(passes.screen, cut)
-    return Band(joined(found), passes.total(sums, cut), cut)
+    band = Band(joined(found), passes.total(sums, cut), cut)
+    pilot.budget.note("screen rows", pilot.source.shape, f"{len(band.kept.places):,} kept")
+    return band
 
 
 def _block(band: Band) -> Block:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,8 @@ from lad_lp.core.budget import Budget
 from lad_lp.core.problem import Problem
 from lad_lp.core.rows import Rows
 from lad_lp.core.solution import Claim, Start, Status
-from lad_lp.kernels.threads import share
-from lad_lp.methods.dense import scattered
+from lad_lp.kernels.threads import serial_blas, share
+from lad_lp.methods.dense import THREADED
 from lad_lp.methods.reduce.screening.driver import screened
 from lad_lp.methods.reduce.screening.pieces import Piece
 from lad_lp.methods.reduce.screening.pilot import sample_size
@@ -50,24 +51,16 @@ def balance(rows: Rows) -> float:
     return 4 / (2 + up / down + down / up) if 0 < up < np.inf and 0 < down < np.inf else 1.0
 
 
-def suits(problem: Problem) -> bool:
-    """Whether a sample and a band are so small a part of the rows that screening pays."""
-    n, k = problem.shape
+def expected_sample(problem: Problem) -> int:
     largest = max(problem.blocks, key=lambda block: len(block.y))
-    return n > max(3000, 3 * sample_size(n, k, balance(largest)))
+    return sample_size(*problem.shape, balance(largest))
 
 
 def run(problem: Problem, start: Start | None, budget: Budget) -> Iterator[Claim]:
-    source = Pieces(problem)
-    for claim, band in screened(source, start, budget):
-        index = band.kept.places
-        if claim.status == Status.INFEASIBLE:
-            yield claim._replace(ray=scattered(claim.ray, index, np.zeros(problem.shape[0])))
-        elif claim.status == Status.LIMIT:
-            x = min((claim.x, band.cut.centre), key=problem.objective)
-            yield Claim(Status.LIMIT, x, iterations=claim.iterations)
-        elif claim.basis is None:
-            yield claim
-        else:
-            dual = scattered(claim.dual, index, source.dual)
-            yield claim._replace(dual=dual, basis=index[claim.basis])
+    source, (n, k) = Pieces(problem), problem.shape
+    with serial_blas() if n * k * k > THREADED else nullcontext():
+        for claim, band in screened(source, start, budget):
+            if claim.status == Status.LIMIT:
+                yield Claim(Status.LIMIT, min((claim.x, band.cut.centre), key=problem.objective))
+            else:
+                yield claim.among_all(band.kept.places, source.dual)

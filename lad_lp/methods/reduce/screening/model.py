@@ -52,7 +52,7 @@ class Model:
         for move in moves:
             gain = 1 + random.exponential(size, len(y)) * (np.arange(len(y)) >= self.kept)
             block = Block(Rows.of(A, y, gain * up, gain * down), self.block.linear)
-            claim = block.solve(self.budget, Start(self.x), near=True)
+            claim = block.solve(self.budget, Start(self.x, near=True))
             if claim.status == Status.OPTIMAL:
                 move += claim.x - self.x
         return moves

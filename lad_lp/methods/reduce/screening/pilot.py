@@ -125,7 +125,7 @@ class Pilot:
         self.final = not self.smooth or 100 * self.error < n
         if self.final or len(block.frame.Q) == 0:
             claim = block.solve(self.budget, None if start is None else Start(x))
-            self.x = x if claim.x is None else claim.x
+            self.x = x if claim.x is None or claim.status == Status.INFEASIBLE else claim.x
             self.count = int(self.error * (1 + self.smooth)) if self.soft else self.least
             self.conflict = claim if claim.status == Status.INFEASIBLE else None
         elif start is not None and self._is_near(x):

@@ -1,0 +1,59 @@
+"""The four relaxations, each for a quantity that is 0 but for the rounding of its own entries."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from lad_lp.core.problem import Problem
+from lad_lp.core.tolerances import SLIGHT
+
+CONFLICT = "constraints that conflict only by the rounding of their entries were taken as met"
+REDUNDANT = "an equation that follows from others but for its rounding was taken as redundant"
+LEVEL = "a direction that descends only by the rounding of the entries was taken as level"
+
+
+def aliasing(columns: Sequence[int]) -> str:
+    shown = ", ".join(map(str, columns[:5])) + ", ..." * (len(columns) > 5)
+    return f"columns that depend on others but for their rounding were held at 0 ({shown})"
+
+
+def conflict_among(problem: Problem, rows: np.ndarray) -> str:
+    """The caveat for having moved these constraints."""
+    return REDUNDANT if (np.minimum(problem.up, problem.down)[rows] == np.inf).all() else CONFLICT
+
+
+def sizes(problem: Problem, x: np.ndarray, fitted: np.ndarray) -> np.ndarray:
+    """What each row's rounding is measured by at x: its y and its terms.
+
+    Terms that cancel even in the fitted row where they cancel least come of the columns' condition,
+    not of the data, and count for that much less.
+    """
+    y = np.abs(problem.y)
+    with np.errstate(all="ignore"):
+        terms = np.concatenate([abs(rows.A) @ np.abs(x) for _, rows in problem.pieces])
+        growth = (terms / y)[fitted][y[fitted] > 0]
+        return np.asarray(y + terms / (max(growth.min(), 1.0) if len(growth) else 1.0))
+
+
+def is_slight(amount: float, weights: np.ndarray, scales: np.ndarray) -> bool:
+    """Whether the rounding of rows of these sizes accounts for an amount in their weighted sum."""
+    return bool(amount <= SLIGHT * (np.abs(weights) @ scales))
+
+
+def is_level(problem: Problem, d: np.ndarray, rate: float) -> bool:
+    """Whether rounding accounts for this rate of descent along d."""
+    with np.errstate(all="ignore"):
+        slopes = np.where(problem.A @ d < 0, problem.up, problem.down)
+        return is_slight(-rate, np.nan_to_num(slopes, posinf=0.0), abs(problem.A) @ np.abs(d))
+
+
+def violation_weights(problem: Problem, x: np.ndarray) -> np.ndarray:
+    """Powers of two that make the constraints' violations near x comparable."""
+    with np.errstate(all="ignore"):
+        lengths = np.concatenate([abs(rows.A) @ np.ones(len(x)) for _, rows in problem.pieces])
+        size = np.nan_to_num(sizes(problem, x, np.arange(0)))
+        reach = (size / lengths)[(size > 0) & (lengths > 0)]
+        size += lengths * (np.quantile(reach, 0.25, method="lower") if len(reach) else 1.0)
+    return np.ldexp(1.0, -np.frexp(size)[1].clip(-1000, 1000))
