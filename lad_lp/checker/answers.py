@@ -57,7 +57,9 @@ def fault_in_optimum(
         forces = (np.maximum(steepest, np.abs(used)) * lengths)[lengths > 0]
         typical = np.median(forces[forces > 0]) if forces.any() else 0.0
         noise = np.where(steepest > 0, steepest, typical / np.where(lengths > 0, lengths, np.inf))
-        noise = max(SPREAD, tolerance) * noise * ((-down < used) & (used < up) | (np.abs(r) <= slack))
+        noise = (
+            max(SPREAD, tolerance) * noise * ((-down < used) & (used < up) | (np.abs(r) <= slack))
+        )
         return _fault_in_columns(problem, used, tolerance * np.abs(used) + noise, "lambda")
 
 

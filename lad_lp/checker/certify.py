@@ -78,23 +78,37 @@ def rests(problem: Problem) -> bool:
     return all(min(block.up.min(), block.down.min()) >= 0 for block in problem.blocks)
 
 
-def refusal(problem: Problem, claim: Claim, solver: str, reason: str, tolerance: float = ROUNDING) -> Solution:
+def refusal(
+    problem: Problem, claim: Claim, solver: str, reason: str, tolerance: float = ROUNDING
+) -> Solution:
     """What a claim that is not proved leaves: its point, if it has one."""
     x, dual, ray = map(_floats, (claim.x, claim.dual, claim.ray))
     objective, residuals = (math.nan, None) if x is None else problem._loss(x, tolerance)
     status = Status.LIMIT if claim.status == Status.LIMIT else Status.UNCERTIFIED
-    certificate = Certificate(False, math.inf, AT_LIMIT if status == Status.LIMIT else reason, tolerance)
+    certificate = Certificate(
+        False, math.inf, AT_LIMIT if status == Status.LIMIT else reason, tolerance
+    )
     basis = None if claim.basis is None or x is None else frozen(claim.basis)
     found = (x, objective, residuals, dual, ray, basis, claim.iterations)
     return Solution(problem, status, *found, solver, certificate, claim.aliased)
 
 
-def without_optimum(problem: Problem, claim: Claim, solver: str, certificate: Certificate) -> Solution:
+def without_optimum(
+    problem: Problem, claim: Claim, solver: str, certificate: Certificate
+) -> Solution:
     """The Solution for a ray that has been proved."""
     unbounded = claim.status == Status.UNBOUNDED
     found = (None, -math.inf if unbounded else math.inf, None, None, _floats(claim.ray), None)
     point = _floats(claim.x) if unbounded else None
     return Solution(problem, claim.status, *found, claim.iterations, solver, certificate, (), point)
+
+
+def vouched(problem: Problem, claim: Claim, solver: str, proof: Certificate) -> Solution:
+    """The Solution for a claim that has been proved on an equivalent problem."""
+    proof = replace(proof, reason=REASONS[claim.status])
+    if claim.status != Status.OPTIMAL:
+        return without_optimum(problem, claim, solver, proof)
+    return replace(refusal(problem, claim, solver, ""), status=claim.status, certificate=proof)
 
 
 def _floats(vector: np.ndarray | None) -> np.ndarray | None:
@@ -114,13 +128,26 @@ def certify(
     Without `best` the status is only a first opinion. An x whose every entry is within `near` of
     the optimum's, by default a rounding, is as good as that, whatever its objective.
     """
-    solution = refusal(problem, claim, solver, claim.remark or "the solver gave no proof", tolerance)
-    status, x, r, dual, ray = claim.status, solution.x, solution.residuals, solution.dual, solution.ray
+    solution = refusal(
+        problem, claim, solver, claim.remark or "the solver gave no proof", tolerance
+    )
+    status, x, r, dual, ray = (
+        claim.status,
+        solution.x,
+        solution.residuals,
+        solution.dual,
+        solution.ray,
+    )
     if status == Status.INFEASIBLE and ray is not None:
         fault = answers.fault_in_conflict(problem, ray, tolerance)
     elif status == Status.UNBOUNDED and ray is not None and x is not None:
         fault = answers.fault_in_descent(problem, x, ray, tolerance)
-    elif x is not None and r is not None and dual is not None and status in (Status.OPTIMAL, Status.UNCERTIFIED):
+    elif (
+        x is not None
+        and r is not None
+        and dual is not None
+        and status in (Status.OPTIMAL, Status.UNCERTIFIED)
+    ):
         status = Status.OPTIMAL
         fault = answers.fault_in_optimum(problem, x, r, dual, tolerance, best and best.x)
     else:
@@ -135,8 +162,10 @@ def certify(
         gap = answers.distance(best, r) if math.isfinite(solution.objective) else math.inf
         enclosure = partial(_enclosure, best, not gap <= answers.allowance(best, 0.0))
         close = (np.abs(x - best.x) <= (near or ROUNDING / 16) * np.abs(best.x)).all()
-        if not (fault or close or gap <= answers.allowance(best, tolerance)):
-            fault = f"the objective is {gap:.3g} above the optimum"
+        if not (fault or gap <= answers.allowance(best, tolerance)):
+            fault = "" if close else f"the objective is {gap:.3g} above the optimum"
+            if close:
+                solution = replace(solution, objective=best.objective, residuals=best.residuals)
     certificate = Certificate(not fault, gap, fault or REASONS[status], tolerance, enclosure)
     if fault:
         return replace(solution, certificate=certificate)

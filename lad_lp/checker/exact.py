@@ -128,7 +128,10 @@ class Exact:
 def floats(values: Sequence[Fraction]) -> np.ndarray:
     """The nearest floats, and in a second row what those leave out."""
     high = [rounded(v, -math.inf) if abs(v) >= 2**1023 else float(v) for v in values]
-    low = [float(v - Fraction(h)) if abs(h) < 2.0**1023 else 0.0 for v, h in zip(values, high, strict=True)]
+    low = [
+        float(v - Fraction(h)) if abs(h) < 2.0**1023 else 0.0
+        for v, h in zip(values, high, strict=True)
+    ]
     return np.array([high, low]).reshape(2, -1)
 
 

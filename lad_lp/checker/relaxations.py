@@ -12,11 +12,12 @@ from lad_lp.core.tolerances import SLIGHT
 CONFLICT = "constraints that conflict only by the rounding of their entries were taken as met"
 REDUNDANT = "an equation that follows from others but for its rounding was taken as redundant"
 LEVEL = "a direction that descends only by the rounding of the entries was taken as level"
+_ALIASED = "columns that depend on others but for their rounding were held at 0"
 
 
 def aliasing(columns: Sequence[int]) -> str:
     shown = ", ".join(map(str, columns[:5])) + ", ..." * (len(columns) > 5)
-    return f"columns that depend on others but for their rounding were held at 0 ({shown})"
+    return f"{_ALIASED} ({shown})"
 
 
 def conflict_among(problem: Problem, rows: np.ndarray) -> str:
@@ -57,3 +58,10 @@ def violation_weights(problem: Problem, x: np.ndarray) -> np.ndarray:
         reach = (size / lengths)[(size > 0) & (lengths > 0)]
         size += lengths * (np.quantile(reach, 0.25, method="lower") if len(reach) else 1.0)
     return np.ldexp(1.0, -np.frexp(size)[1].clip(-1000, 1000))
+
+
+def on_the_dual_side(caveat: str) -> str:
+    """A caveat about a problem, as one about its dual."""
+    if caveat.startswith(_ALIASED):
+        return REDUNDANT
+    return {CONFLICT: LEVEL, REDUNDANT: LEVEL, LEVEL: CONFLICT}.get(caveat, caveat)

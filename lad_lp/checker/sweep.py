@@ -36,7 +36,9 @@ LOSS, LOSS_LOW = 0, 1  # The objective, in two parts.
 ERROR = 2  # A bound on its error.
 GAP = 3  # What it exceeds y.lambda by.
 STAKE = 4  # The sum over the rows on the fit of |y|, times their slope or lambda.
-DOUBTS = 5  # Constraints outside the basis that are met to within the radius, but perhaps not quite.
+DOUBTS = (
+    5  # Constraints outside the basis that are met to within the radius, but perhaps not quite.
+)
 
 _CLEAR = TIGHT / 16  # Of a residual: an error that need not be reduced.
 _NONE = np.empty(0)
@@ -71,7 +73,11 @@ def sweep(
     """Test the rows from `first` on, and fill in their residuals, with 0 where a sign is in doubt."""
     totals, sums = np.zeros(6), np.zeros((3, probe.x.shape[1]))
     given = (dual, _NONE if shift is None else shift)
-    return Tally(*_sweep(rows.matrix, *rows[1:], first, *probe, *given, residuals, totals, sums), totals, sums)
+    return Tally(
+        *_sweep(rows.matrix, *rows[1:], first, *probe, *given, residuals, totals, sums),
+        totals,
+        sums,
+    )
 
 
 @part
@@ -109,7 +115,11 @@ def _judge(
     if abs(slope) == np.inf:
         met = (r + shift if r > 0 else -r - shift) <= error + EPS * abs(shift)
         return (NO_FAULT, 0.0, 0.0) if met else (VIOLATED, abs(r), 0.0)
-    return (NO_FAULT, 0.0, slope) if tied or slope == given else (WRONG_SIDE, (slope - given) * r, slope)
+    return (
+        (NO_FAULT, 0.0, slope)
+        if tied or slope == given
+        else (WRONG_SIDE, (slope - given) * r, slope)
+    )
 
 
 @strict_kernel
@@ -156,7 +166,9 @@ def _sweep(
             row = unsigned(start + i)
             shift, given = shifts[row] if len(shifts) else 0.0, dual[row]
             size = abs(y[row]) + magnitude(A, start + i, x[0])
-            steepest = max(abs(up[i]) if up[i] < np.inf else 0.0, abs(down[i]) if down[i] < np.inf else 0.0)
+            steepest = max(
+                abs(up[i]) if up[i] < np.inf else 0.0, abs(down[i]) if down[i] < np.inf else 0.0
+            )
             basic = slot < len(basis) and basis[slot] == first + start + i
             if basic:  # Its lambda is found later, so the gap is taken at its worst.
                 slot, r, error = slot + 1, -shift, 0.0

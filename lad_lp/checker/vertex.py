@@ -29,6 +29,12 @@ from lad_lp.kernels.products import TILE, add_exactly
 
 _SMALL = 1 << 12  # Entries of A up to which exact sums cost less than a second pass might.
 
+# A tie within the radius is taken for exact, since data do not come that close by chance, unless
+# the radius is over this share of the largest term,
+_NOISY = 1e-16
+# or, where exact arithmetic is quick, over these shares of that term or of the least of the data.
+_QUIET, _BENEATH = 1e-22, 1e-9
+
 
 class Subject(NamedTuple):
     """What the checker needs of a problem, wherever its rows are."""
@@ -84,6 +90,13 @@ def examine(subject: Subject, claim: Claim, guess: np.ndarray) -> Finding:
     return found
 
 
+def ties_are_credible(found: Finding, *, quick: bool = False) -> bool:
+    """Whether rows that are tied to within the radius may be taken as tied."""
+    return found.noise <= _NOISY and not (
+        quick and (found.noise > _QUIET or found.depth > _BENEATH)
+    )
+
+
 def _weighed(
     subject: Subject, probe: Probe, guess: np.ndarray, live: np.ndarray | slice
 ) -> tuple[Finding, bool]:
@@ -91,7 +104,10 @@ def _weighed(
     tally, (n, k), rows = _total(subject.sweep(probe)), subject.shape, subject.basis
     high, low, error, gap, stake, doubts = tally.totals.tolist()
     g, dual = _right_side(tally.sums, n, probe.exactly), np.zeros((3, len(guess)))
-    found, dual[0] = Finding(probe.x, dual, subject.system.rigorous, objective=high + low, doubts_x=doubts > 0), guess
+    found, dual[0] = (
+        Finding(probe.x, dual, subject.system.rigorous, objective=high + low, doubts_x=doubts > 0),
+        guess,
+    )
     if tally.fault:
         found.fault = swept.FAULTS[tally.fault].format(row=tally.row, amount=tally.amount)
     own = g if len(guess) == k else np.ascontiguousarray(g[:, live])
@@ -110,7 +126,9 @@ def _weighed(
         found.lower -= shrink * abs(found.lower)
     elif worst >= 0:
         amount, row = abs(excess[worst]), probe.basis[worst]
-        found.fault = found.fault or swept.FAULTS[swept.OUT_OF_BOUNDS].format(row=row, amount=amount)
+        found.fault = found.fault or swept.FAULTS[swept.OUT_OF_BOUNDS].format(
+            row=row, amount=amount
+        )
     else:
         found.doubts_dual = shrink > 0
     rough = found.doubts_dual and not found.fault
@@ -119,7 +137,9 @@ def _weighed(
     if found.doubts_dual:
         _measure_noise(found, rows.A.T, dual, g[0])
     # A blunder makes any enclosure look tight, so the gap must also be small beside the fitted data.
-    if not found.fault and not (found.upper - found.lower <= found.allowance and gap <= TIGHT * stake):
+    if not found.fault and not (
+        found.upper - found.lower <= found.allowance and gap <= TIGHT * stake
+    ):
         found.fault = f"the objective may be {found.upper - found.lower:.3g} above the least"
         rough = gap <= found.allowance
     return found, rough
@@ -129,7 +149,9 @@ def _total(tallies: Sequence[Tally]) -> Tally:
     total = tallies[0]
     for part in tallies[1:]:
         _add(total.totals, total.sums, part.totals, part.sums)
-        total = total if total[:2] >= part[:2] else part._replace(totals=total.totals, sums=total.sums)
+        total = (
+            total if total[:2] >= part[:2] else part._replace(totals=total.totals, sums=total.sums)
+        )
     return total
 
 
@@ -139,13 +161,19 @@ def _add(totals: np.ndarray, sums: np.ndarray, more: np.ndarray, more_sums: np.n
     for i in range(2, len(totals)):
         totals[i] += more[i]
     for j in range(sums.shape[1]):
-        sums[0, j], sums[1, j] = add_exactly(sums[0, j], sums[1, j] + more_sums[1, j], more_sums[0, j])
+        sums[0, j], sums[1, j] = add_exactly(
+            sums[0, j], sums[1, j] + more_sums[1, j], more_sums[0, j]
+        )
         sums[2, j] += more_sums[2, j]
 
 
 def _right_side(sums: np.ndarray, n: int, exactly: bool) -> np.ndarray:
     """-A'lambda over the rows outside the basis, with its error."""
-    _negate(sums, (n + 8) ** 2 * EPS**2 / 4 + (0 if exactly else TILE * EPS / 4), g := np.empty_like(sums))
+    _negate(
+        sums,
+        (n + 8) ** 2 * EPS**2 / 4 + (0 if exactly else TILE * EPS / 4),
+        g := np.empty_like(sums),
+    )
     return g
 
 

@@ -123,7 +123,9 @@ class Claim(NamedTuple):
         if self.x is None:
             return self
         aliased = np.delete(np.arange(k), np.delete(index, np.array(self.aliased, dtype=int)))
-        ray = scattered(self.ray, index, np.zeros(k)) if self.status == Status.UNBOUNDED else self.ray
+        ray = (
+            scattered(self.ray, index, np.zeros(k)) if self.status == Status.UNBOUNDED else self.ray
+        )
         x = scattered(self.x, index, np.zeros(k))
         return self._replace(x=x, ray=ray, aliased=tuple(aliased.tolist()))
 

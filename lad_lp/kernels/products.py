@@ -60,7 +60,13 @@ def dots(A: Any, start: int, count: int, x: np.ndarray, out: np.ndarray) -> None
 
 @generic
 def dots_within(
-    A: Any, start: int, count: int, x: np.ndarray, play: np.ndarray, out: np.ndarray, slack: np.ndarray
+    A: Any,
+    start: int,
+    count: int,
+    x: np.ndarray,
+    play: np.ndarray,
+    out: np.ndarray,
+    slack: np.ndarray,
 ) -> None:
     """out[i] = a_(start + i) . x and slack[i] = |a_(start + i)| . play, where play >= 0."""
 
@@ -134,7 +140,13 @@ def _dense_dots(A: np.ndarray, start: int, count: int, x: np.ndarray, out: np.nd
 
 @case(dots_within, np.ndarray, strict=True)
 def _dense_dots_within(
-    A: np.ndarray, start: int, count: int, x: np.ndarray, play: np.ndarray, out: np.ndarray, slack: np.ndarray
+    A: np.ndarray,
+    start: int,
+    count: int,
+    x: np.ndarray,
+    play: np.ndarray,
+    out: np.ndarray,
+    slack: np.ndarray,
 ) -> None:
     k, whole, tails = A.shape[1], _in_lanes(A, start, count), (_last_lane(x), _last_lane(play))
     for i in range(0, whole, 4):
@@ -155,7 +167,13 @@ def _dense_dots_within(
 
 @case(dots_within, Csr)
 def _sparse_dots_within(
-    A: Csr, start: int, count: int, x: np.ndarray, play: np.ndarray, out: np.ndarray, slack: np.ndarray
+    A: Csr,
+    start: int,
+    count: int,
+    x: np.ndarray,
+    play: np.ndarray,
+    out: np.ndarray,
+    slack: np.ndarray,
 ) -> None:
     for i in range(count):
         total = size = 0.0

@@ -19,8 +19,8 @@ from lad_lp.kernels.products import add_product
 from lad_lp.linalg.columns import dot, gram_of, transformed, transposed
 
 _SUSPECT = 1e-5  # Of a column's norm: a remainder that the Gram matrix does not give accurately.
-_DEPENDENT = 8 * EPS
-_NOISE = 4 * _DEPENDENT
+_DEPENDENT = 3 * EPS  # Of a column's norm: a remainder that its own rounding accounts for.
+_NOISE = 32 * EPS  # Of the terms that cancel in it: a remainder worth looking at.
 _SIZEABLE = 1e-5  # Of the largest entry in a scaled row.
 _ENOUGH = 1e-10  # The least singular value with which the plain scaling serves.
 _BETTER = 100  # The gain in condition for which the columns' own order is given up.
@@ -155,7 +155,7 @@ def _careful_frame(columns: np.ndarray) -> Frame:
         noise = np.sqrt(gram.diagonal()) <= _NOISE * terms.sum(axis=1)
         own = terms[np.arange(len(live)), live]
         exact = noise & (remainders <= _DEPENDENT * own)
-        blurred = noise & (remainders <= 0.5 * _DEPENDENT * terms.max(axis=1))
+        blurred = noise & (remainders <= EPS * np.linalg.norm(terms, axis=1))
         if exact.any():
             null |= {
                 int(j): d / d[j] for j, d in zip(live[exact], combinations[exact], strict=True)
@@ -188,7 +188,7 @@ def _careful_frame(columns: np.ndarray) -> Frame:
 
 def _cleaned(d: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     terms = np.abs(d) * sizes
-    return np.where((terms < _DEPENDENT * terms.max()) & (d != 1), 0.0, d)
+    return np.where((terms < _NOISE / 4 * terms.max()) & (d != 1), 0.0, d)
 
 
 def equilibrate(A: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -164,7 +164,9 @@ class _Lifter:
             for _ in range(steps):
                 self.tick()
                 digit = inverse @ (rest % self.prime).astype(float) % self.prime
-                parts = (digit @ self.digits if transposed else self.digits @ digit).astype(np.int64)
+                parts = (digit @ self.digits if transposed else self.digits @ digit).astype(
+                    np.int64
+                )
                 rest = (rest - (parts.astype(object) << self.shifts[:, None]).sum(0)) // self.prime
                 found.append(digit.astype(np.int64).astype(object))
             total = total + modulus * _in_base(found, self.prime)

@@ -18,6 +18,13 @@ from lad_lp.lp.structure import Step, condense
 class PrimalForm:
     """The unknowns are the LP's variables, less those that only spell out a loss."""
 
+    sense = 1.0  # The fit's objective over the LP's cost.
+
+    @property
+    def exact(self) -> bool:
+        """Whether the fit has the LP's own numbers, with no rounding."""
+        return not self.steps
+
     def __init__(self, statement: Statement, *, recover_structure: bool = True) -> None:
         self.statement = statement
         self.steps: list[Step] = []
@@ -59,6 +66,8 @@ class DualForm:
     is its reduced cost. An inequality's slack is such a variable too, and equalities give the
     linear term -b.w.
     """
+
+    sense, exact = -1.0, True
 
     def __init__(self, statement: Statement) -> None:
         lp = statement.lp

@@ -29,6 +29,8 @@ _MOST_DENSE = 1 << 24  # Entries. Outside LAD codes expect a dense matrix.
 class PureForm:
     """The fit, with M and K `enlarge` times their first guesses."""
 
+    sense, exact = -1.0, False
+
     @np.errstate(all="ignore")
     def __init__(self, statement: Statement, enlarge: float = 1.0) -> None:
         self.statement, lp = statement, statement.lp

@@ -6,7 +6,6 @@ about the LP has one dual (or entry of mu) for each of its rows, and goes by `co
 
 from __future__ import annotations
 
-import math
 import re
 from dataclasses import replace
 
@@ -57,17 +56,20 @@ class Statement:
         dual = np.concatenate([duals, reduced])[self.source]
         return np.append(dual.clip(-self.constraints.down, self.constraints.up), cost)
 
-    def check(self, claim: Claim, solver: str, *tolerances: float) -> LPSolution:
-        """Judge a claim at each tolerance in turn. Only here does an LPSolution get its status."""
+    def check(
+        self, claim: Claim, solver: str, *tolerances: float, best: Solution | None = None
+    ) -> Solution:
+        """Judge a claim about the LP at each tolerance in turn, as `certify` does."""
         with np.errstate(all="ignore"):
-            stated = self._stated(claim)
+            stated = self.stated(claim)
             for tolerance in tolerances:
-                solution = certify(self.problem, stated, solver, tolerance)
+                solution = certify(self.problem, stated, solver, tolerance, best)
                 if solution.status != Status.UNCERTIFIED:
                     break
-            return self._in_lp_terms(solution)
+        return solution
 
-    def _stated(self, claim: Claim) -> Claim:
+    def stated(self, claim: Claim) -> Claim:
+        """A claim about the LP as one about `problem`."""
         if len(self.crossed):
             mu = np.zeros(self.problem.shape[0])
             mu[np.flatnonzero(self.source == self.crossed[0])] = 1.0, -1.0
@@ -79,10 +81,11 @@ class Statement:
             dual=None if claim.dual is None else self._scattered(claim.dual, 1.0),
         )
 
-    def _in_lp_terms(self, solution: Solution) -> LPSolution:
+    def outcome(self, solution: Solution) -> LPSolution:
+        """A Solution of `problem`, in the terms of the LP."""
         lp, x, ray, status = self.lp, solution.x, solution.ray, solution.status
         sense = -1.0 if lp.maximize else 1.0
-        objective = sense * solution.objective if x is None else float(lp.c @ x) + lp.offset
+        objective = sense * solution.objective + lp.offset
         duals = reduced = None
         if solution.dual is not None:
             both = sense * np.bincount(self.source, solution.dual[:-1], sum(lp.shape)) + 0.0
@@ -91,10 +94,9 @@ class Statement:
             ray = frozen(self.gathered(ray[:-1]))
         elif status != Status.UNBOUNDED:
             ray = None
-        if x is not None and not math.isfinite(solution.objective):
-            objective = sense * solution.objective
+        certificate = self._named(solution.certificate).mapped(sense, lp.offset)
         found = (x, objective, duals, reduced, ray, solution.feasible_point, solution.iterations)
-        return LPSolution(lp, status, *found, solution.solver, self._named(solution.certificate))
+        return LPSolution(lp, status, *found, solution.solver, certificate)
 
     def _named(self, certificate: Certificate) -> Certificate:
         """The certificate, with the LP's names in place of the checker's numbers."""

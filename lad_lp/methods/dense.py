@@ -67,7 +67,9 @@ class Block:
         many = self.soft >= max(5 * k + 100, n // 2)
         if k == 0 or basis[0] >= 0:
             only = k == 0 or near or not many
-            with nullcontext() if only else budget.at_most(0):  # An optimal basis needs no exchange.
+            with (
+                nullcontext() if only else budget.at_most(0)
+            ):  # An optimal basis needs no exchange.
                 claim = self.exchange(algebra, budget, x, basis, dual)
             if only or claim.status != Status.LIMIT:
                 yield claim

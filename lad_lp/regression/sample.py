@@ -15,7 +15,7 @@ from lad_lp.core.inputs import Matrix, frozen
 from lad_lp.core.problem import Problem
 from lad_lp.core.rows import Rows
 from lad_lp.core.solution import Solution, Status
-from lad_lp.core.tolerances import floors
+from lad_lp.core.tolerances import play
 from lad_lp.kernels.threads import serial_blas, share
 from lad_lp.solving.solve import solve
 
@@ -34,8 +34,8 @@ def met_exactly(A: Matrix, y: np.ndarray, coef: np.ndarray, solution: Solution) 
     """Which rows have a.coef = y, to within what the solution's certificate allows."""
     assert solution.x is not None and solution.dual is not None
     tolerance = solution.certificate.tolerance
-    floor = floors(solution.problem.blocks, solution.x, solution.dual, tolerance).x[: len(coef)]
-    error = tolerance * np.abs(y) + abs(A) @ (tolerance * np.abs(coef) + floor)
+    errors = play(solution.problem.blocks, solution.x, tolerance)[: len(coef)]
+    error = tolerance * np.abs(y) + abs(A) @ errors
     return np.abs(y - A @ coef) <= 2 * error
 
 

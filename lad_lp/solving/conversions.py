@@ -16,7 +16,6 @@ from lad_lp.core.budget import Budget
 from lad_lp.core.errors import InputError
 from lad_lp.core.inputs import as_number, as_vector
 from lad_lp.core.problem import Problem
-from lad_lp.core.rows import Rows
 from lad_lp.core.solution import Claim, Solution, Status
 from lad_lp.core.tolerances import DRIFT
 from lad_lp.lp.exact import exact_forms
@@ -24,7 +23,7 @@ from lad_lp.lp.fit_programs import DualProgram, PrimalProgram
 from lad_lp.lp.program import LinearProgram, LPSolution, require_lp
 from lad_lp.lp.pure import PureForm
 from lad_lp.lp.statement import Statement
-from lad_lp.solving.solve import as_tolerance, judge_answer, require_problem, solve
+from lad_lp.solving.solve import as_tolerance, judge_answer, reference, require_problem
 from lad_lp.solving.solve_lp import Form, Run, claim_of, held_back
 from lad_lp.solving.solvers import SOLVERS
 
@@ -56,7 +55,7 @@ class LADConversion:
         outcome = run.recover(self._statement, self._form, solution)
         if held_back(self._form, solution, outcome):
             outcome = run.prove_ray(self._statement) or outcome
-        return run.credited(outcome)
+        return run.credited(self._statement, outcome)
 
     def __repr__(self) -> str:
         return f"LADConversion({self.lp} as {self.problem})"
@@ -83,6 +82,7 @@ def to_lad(lp: LinearProgram, *, pure: bool = False, enlarge: float = 1.0) -> LA
 
     Examples
     --------
+    >>> from lad_lp import solve
     >>> conversion = to_lad(LinearProgram([1, 2, 3], [[1, 1, 1]], 2, 2, upper=1), pure=True)
     >>> conversion.problem
     Problem(4 rows, 1 unknowns, dense)
@@ -123,16 +123,15 @@ class LPConversion:
             raise InputError(f"lp_solution is of {lp_solution.lp}; solve this conversion's lp")
         given, solver = lp_solution.certificate, lp_solution.solver
         claim = self._form.restate(claim_of(lp_solution, lp_solution.duals))
+        best = reference(self.problem)
         if claim.status == Status.UNBOUNDED and claim.x is None:
-            start = solve(_without_losses(self.problem), _helper(solver))
-            solver = "+".join(dict.fromkeys([*solver.split("+"), start.solver]))
-            feasible = start.status == Status.OPTIMAL
-            claim = claim._replace(x=start.x) if feasible else claim_of(start, None)
+            infeasible = best.status == Status.INFEASIBLE
+            claim = claim_of(best, None) if infeasible else claim._replace(x=best.feasible_point)
         if tolerance is not None:
-            return certify(self.problem, claim, solver, as_tolerance(tolerance))
-        solution = certify(self.problem, claim, solver, given.tolerance)
+            return certify(self.problem, claim, solver, as_tolerance(tolerance), best)
+        solution = certify(self.problem, claim, solver, given.tolerance, best)
         if given.ok and not solution.certificate.ok and given.tolerance < DRIFT:
-            return certify(self.problem, claim, solver, DRIFT)
+            return certify(self.problem, claim, solver, DRIFT, best)
         return solution
 
     def _judge(self, answer: Any, tolerance: float) -> Solution:
@@ -178,14 +177,6 @@ def to_lp(problem: Problem, form: str = "primal") -> LPConversion:
         raise InputError(f"form is {form!r}; pass 'primal' or 'dual'")
     program = PrimalProgram(problem) if form == "primal" else DualProgram(problem)
     return LPConversion(problem, program.lp, program)
-
-
-def _without_losses(problem: Problem) -> Problem:
-    """The same rows with every finite slope at 0, so that any feasible point is optimal."""
-    return Problem._of(
-        Rows.of(block.A, block.y, *(np.where(np.isinf(s), np.inf, 0.0) for s in block[2:]))
-        for block in problem.blocks
-    )
 
 
 def _helper(solver: str) -> str:

@@ -11,6 +11,7 @@ import numpy as np
 from lad_lp.checker import relaxations
 from lad_lp.checker.certify import Inspection, inspect, rests
 from lad_lp.checker.systems import MOST_INVERTED
+from lad_lp.checker.vertex import Finding
 from lad_lp.core.budget import Budget
 from lad_lp.core.certificate import Enclosure, rounded
 from lad_lp.core.problem import Problem
@@ -26,7 +27,9 @@ _UNSETTLED = "rows that are tied to about 30 digits were not settled exactly in 
 _ESTIMATED = "the basis is too large for its error to be bounded in the time allowed"
 
 
-def at_vertex(problem: Problem, seen: Inspection, caveats: tuple[str, ...], seconds: float) -> Enclosure:
+def at_vertex(
+    problem: Problem, seen: Inspection, caveats: tuple[str, ...], seconds: float
+) -> Enclosure:
     """The bounds of an accepted vertex. What its radii leave open is settled exactly."""
     found = seen.finding
     if not (caveats or found.doubts_x or found.doubts_dual):
@@ -40,11 +43,18 @@ def at_vertex(problem: Problem, seen: Inspection, caveats: tuple[str, ...], seco
             if max(abs(end - found.objective) for end in exact[:2]) <= 2 * found.allowance:
                 return exact
             return exact._replace(caveats=("the exact optimum is not the objective found",))
-        caveats = (_UNSETTLED if found.doubts_x or found.doubts_dual else _ESTIMATED,)
         found = _rigorous(problem, seen).finding
-    lower, upper = _loosened(problem, found.lower, found.upper, caveats)
-    lower = lower if found.rigorous and not found.doubts_dual else _least(problem)
-    return Enclosure(lower, upper if found.rigorous and not found.doubts_x else math.inf, caveats)
+    return unsettled(found, _least(problem), caveats)
+
+
+def unsettled(found: Finding, least: float, caveats: tuple[str, ...] = ()) -> Enclosure:
+    """The bounds that the radii alone give. `least` is a lower bound that needs no proof."""
+    caveats = caveats or ((relaxations.aliasing(found.near_aliased),) if found.near_aliased else ())
+    lower, upper = _loosened(least, found.lower, found.upper, caveats)
+    lower = lower if found.rigorous and not found.doubts_dual else least
+    upper = upper if found.rigorous and not found.doubts_x else math.inf
+    doubts = (_UNSETTLED,) if found.doubts_x or found.doubts_dual else ()
+    return Enclosure(lower, upper, caveats or doubts or (() if found.rigorous else (_ESTIMATED,)))
 
 
 def _rigorous(problem: Problem, seen: Inspection) -> Inspection:
@@ -71,18 +81,19 @@ def outcome_near(problem: Problem, claim: Claim, budget: Budget) -> Outcome:
 def of_outcome(problem: Problem, found: Outcome) -> Enclosure:
     if found.status == Status.OPTIMAL:
         ends = (rounded(found.objective, -math.inf), rounded(found.objective, math.inf))
-        return Enclosure(*_loosened(problem, *ends, found.caveats), found.caveats)
+        return Enclosure(*_loosened(_least(problem), *ends, found.caveats), found.caveats)
     if found.caveats or found.status == Status.UNCERTIFIED:
         return Enclosure(caveats=found.caveats or Enclosure().caveats)
     value = math.inf if found.status == Status.INFEASIBLE else -math.inf
     return Enclosure(value, value, ())
 
 
-def _loosened(problem: Problem, lower: float, upper: float, caveats: tuple[str, ...]) -> tuple[float, float]:
+def _loosened(
+    least: float, lower: float, upper: float, caveats: tuple[str, ...]
+) -> tuple[float, float]:
     """What the bounds of a relaxed problem say of the given one."""
     moved = relaxations.CONFLICT in caveats or relaxations.REDUNDANT in caveats
-    relaxed = any(caveat not in (_UNSETTLED, _ESTIMATED) for caveat in caveats)
-    return _least(problem) if relaxed else lower, math.inf if moved else upper
+    return least if caveats else lower, math.inf if moved else upper
 
 
 def _least(problem: Problem) -> float:

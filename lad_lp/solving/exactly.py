@@ -50,7 +50,9 @@ def solve_exactly(
     """
     (n, k), up, down = problem.shape, problem.up, problem.down
     basis = np.arange(0) if claim.basis is None else claim.basis
-    pins = np.zeros(k) if claim.x is None or len(basis) else np.nan_to_num(claim.x, posinf=0, neginf=0)
+    pins = (
+        np.zeros(k) if claim.x is None or len(basis) else np.nan_to_num(claim.x, posinf=0, neginf=0)
+    )
     pins[list(dependent or ())] = 0.0
     dual = np.zeros(n) if claim.dual is None else np.nan_to_num(claim.dual, posinf=0, neginf=0)
     dual, count, near = dual.clip(-down, up), 3 * k + _SPARE, np.ones(n, bool)
@@ -79,7 +81,9 @@ def solve_exactly(
 
 def _nearest(problem: Problem, r: np.ndarray, clear: np.ndarray, count: int) -> np.ndarray:
     """The rows nearest the fit, with all whose sign is in doubt or forbidden."""
-    lengths = np.concatenate([abs(rows.A) @ np.ones(problem.shape[1]) for _, rows in problem.pieces])
+    lengths = np.concatenate(
+        [abs(rows.A) @ np.ones(problem.shape[1]) for _, rows in problem.pieces]
+    )
     near = ~clear | np.isinf(np.where(r > 0, problem.up, problem.down))
     with np.errstate(all="ignore"):
         near[np.argsort(np.abs(r) / lengths)[:count]] = True
@@ -112,7 +116,9 @@ class _Part:
         held = [len(rows) + j for j in self.dependent]
         data.capped[held] = data.floored[held] = True
         unit = data.slope_unit / _FINER
-        self.data = data = replace(data, up=data.up * _FINER, down=data.down * _FINER, slope_unit=unit)
+        self.data = data = replace(
+            data, up=data.up * _FINER, down=data.down * _FINER, slope_unit=unit
+        )
         hint, hint_unit = integers([*dual[rows].tolist(), *[0.0] * k, 1.0])
         hint = hint * unit.denominator // hint_unit.denominator
         self.hint = hint - data.excess(Ratios(hint, 1))
@@ -125,7 +131,9 @@ class _Part:
         if self.data.forbids(self.data.residuals(self.point)):
             least = descend(self._violation(), basis, 0 * self.hint, self.budget, factors)
             if self.data.forbids(self.data.residuals(least.x)) and not self._reconciled(least):
-                return self._outcome(Status.INFEASIBLE, self.data.proves_conflict(least.dual.top), least)
+                return self._outcome(
+                    Status.INFEASIBLE, self.data.proves_conflict(least.dual.top), least
+                )
             basis, factors = least.basis, completed(self.data, least.basis, self.budget)[1]
         end = descend(self.data, basis, self.hint, self.budget, factors)
         while end.ray is not None and self._levelled(end):
@@ -186,15 +194,22 @@ class _Part:
         objective = Fraction(data.slopes(r) @ r, end.x.bottom) * data.y_unit * data.slope_unit
         dual = end.dual
         if status == Status.INFEASIBLE:
-            dual, self.dual[:] = Ratios(dual.top * data.slope_unit.denominator, abs(dual.top).max()), 0
+            dual, self.dual[:] = (
+                Ratios(dual.top * data.slope_unit.denominator, abs(dual.top).max()),
+                0,
+            )
         exact = dual.times(data.slope_unit)
         self.dual[self.rows], self.pulls = floats(exact[:m])[0], exact[m:]
         if pulled := [j for j in self.dependent if self.pulls[j]]:
             self.caveats.append(relaxations.aliasing(pulled))
         residuals, self.clear = signs(self.problem, x)
         doubtful = ~self.clear[self.rows]
-        residuals[self.rows[doubtful]] = floats(Ratios(r[:m][doubtful], end.x.bottom).times(data.y_unit))[0]
-        direction = () if end.ray is None else Ratios(end.ray, abs(end.ray).max()).times(Fraction(1))
+        residuals[self.rows[doubtful]] = floats(
+            Ratios(r[:m][doubtful], end.x.bottom).times(data.y_unit)
+        )[0]
+        direction = (
+            () if end.ray is None else Ratios(end.ray, abs(end.ray).max()).times(Fraction(1))
+        )
         aliased = tuple(sorted(i - m for i in end.basis if i >= m and not x[i - m]))
         found = (x, objective, self.rows, exact[:m], self.dual, residuals, direction)
         rest = (self._among_all(end.basis), aliased, tuple(dict.fromkeys(self.caveats)))
@@ -206,4 +221,6 @@ class _Part:
         pulls = np.abs(floats([self.pulls[j] for j in pulled])[0])
         columns = (abs(self.problem.A[:, [j]]) @ np.ones(1) for j in pulled)
         tests = zip(pulled, pulls, columns, strict=True)
-        return [j for j, pull, column in tests if not relaxations.is_slight(pull, self.dual, column)]
+        return [
+            j for j, pull, column in tests if not relaxations.is_slight(pull, self.dual, column)
+        ]

@@ -20,6 +20,7 @@ import numpy as np
 
 from lad_lp.checker import relaxations
 from lad_lp.checker.certify import REASONS, Inspection, inspect, refusal, without_optimum
+from lad_lp.checker.vertex import ties_are_credible
 from lad_lp.core.budget import Budget
 from lad_lp.core.certificate import Certificate
 from lad_lp.core.inputs import frozen
@@ -33,19 +34,16 @@ from lad_lp.solving import enclosures, rays
 from lad_lp.solving.magnify import Magnified
 
 _ROUNDS = 8  # Of refinement. Each gains up to 16 digits, or makes one relaxation.
+_QUICK = 48  # Unknowns up to which exact arithmetic takes little time.
 _PATIENCE = 60.0  # Seconds of rational exchanges, where no time limit is set.
-
-# A tie within the radius is taken for exact, since data do not come that close by chance, unless
-# the radius is over this share of the largest term,
-_NOISY = 1e-16
-# or, where exact arithmetic is quick, over these shares of that term or of the least of the data.
-_QUICK, _QUIET, _BENEATH = 48, 1e-22, 1e-9
 
 
 class Ladder:
     """One solve. `x` is the last vertex found, in two parts, and `rows` are those that it fits."""
 
-    def __init__(self, problem: Problem, budget: Budget, solver: str, *, has_optimum: bool = False) -> None:
+    def __init__(
+        self, problem: Problem, budget: Budget, solver: str, *, has_optimum: bool = False
+    ) -> None:
         self.problem = self.given = problem  # The first is steepened where a ray is level.
         self.budget, self.solver, self.has_optimum = budget, solver, has_optimum
         self.claim = Claim(Status.UNCERTIFIED)  # The best to go on from.
@@ -68,7 +66,11 @@ class Ladder:
             return refusal(self.given, claim, self.solver, "")
         if claim.ray is not None:
             self.claim = self.claim if self.claim.basis is not None else claim
-            return None if self.has_optimum else rays.prove(self.problem, claim, self._aside, self.solver)
+            return (
+                None
+                if self.has_optimum
+                else rays.prove(self.problem, claim, self._aside, self.solver)
+            )
         self.seen = seen = inspect(self.problem, claim)
         self.claim, self.fault = claim, seen.finding.fault if seen else claim.remark or self.fault
         if seen and not self.fault:
@@ -77,21 +79,30 @@ class Ladder:
         return self._accepted(seen) if seen and not self.fault else None
 
     def _aside(self, problem: Problem, start: Start | None, has_optimum: bool) -> Solution:
-        return Ladder(problem, self.budget, self.solver, has_optimum=has_optimum).solve(plan.run, start)
+        return Ladder(problem, self.budget, self.solver, has_optimum=has_optimum).solve(
+            plan.run, start
+        )
 
     def _misgiving(self, seen: Inspection) -> str:
-        found, quick = seen.finding, self.problem.shape[1] <= _QUICK
-        if found.noise > _NOISY or (quick and (found.noise > _QUIET or found.depth > _BENEATH)):
+        found = seen.finding
+        if not ties_are_credible(found, quick=self.problem.shape[1] <= _QUICK):
             self.seen = None
             return "rows that seem tied may not be"
-        if found.near_aliased and (frame := self._framed()) and len(frame.aliased) < len(seen.claim.aliased):
+        if (
+            found.near_aliased
+            and (frame := self._framed())
+            and len(frame.aliased) < len(seen.claim.aliased)
+        ):
             return f"column {found.near_aliased[0]} is not dependent on the others"
         return ""
 
     def _framed(self) -> Frame | None:
         """The one decision on the rank, where A may be dense."""
         problem = self.problem
-        if self.frame is None and (may_be_dense(*problem.shape) or (problem.rows.dense and problem.shape[0] >= problem.shape[1])):
+        if self.frame is None and (
+            may_be_dense(*problem.shape)
+            or (problem.rows.dense and problem.shape[0] >= problem.shape[1])
+        ):
             self.frame = frame_of(problem.rows.densified().A)
         return self.frame
 
@@ -102,13 +113,26 @@ class Ladder:
         dual[basis] = np.minimum(np.maximum(found.dual[0], -rows.down), rows.up)
         if self.problem is not self.given:
             dual = dual.clip(-self.given.down, self.given.up)
-        caveats = self.caveats + ((relaxations.aliasing(found.near_aliased),) if found.near_aliased else ())
+        caveats = self.caveats + (
+            (relaxations.aliasing(found.near_aliased),) if found.near_aliased else ()
+        )
         seconds = time.monotonic() - self.budget.began
         enclosure = partial(enclosures.at_vertex, self.given, seen, caveats, seconds)
-        certificate = Certificate(True, found.upper - found.lower, REASONS[Status.OPTIMAL], ROUNDING, enclosure)
+        certificate = Certificate(
+            True, found.upper - found.lower, REASONS[Status.OPTIMAL], ROUNDING, enclosure
+        )
         self.vertex = rows, found.x
-        proof = (frozen(found.x[0]), found.objective, frozen(residuals), frozen(dual), None, frozen(claim.basis))
-        return Solution(self.given, Status.OPTIMAL, *proof, 0, self.solver, certificate, claim.aliased)
+        proof = (
+            frozen(found.x[0]),
+            found.objective,
+            frozen(residuals),
+            frozen(dual),
+            None,
+            frozen(claim.basis),
+        )
+        return Solution(
+            self.given, Status.OPTIMAL, *proof, 0, self.solver, certificate, claim.aliased
+        )
 
     def _refined(self) -> Iterator[Claim]:
         for _ in range(_ROUNDS):
@@ -158,14 +182,27 @@ class Ladder:
             return refusal(problem, self.claim._replace(status=status), self.solver, reason)
         budget.note("rational exchange", (len(found.rows), problem.shape[1]), found.status)
         x, objective = floats(found.x), float(floats([found.objective])[0, 0])
-        if found.status == Status.UNCERTIFIED or (found.status == Status.OPTIMAL and not max(abs(objective), np.abs(x).max()) < 2.0**1023):
-            return refusal(problem, self.claim, self.solver, "the optimum is beyond the range of float64")
+        if found.status == Status.UNCERTIFIED or (
+            found.status == Status.OPTIMAL and not max(abs(objective), np.abs(x).max()) < 2.0**1023
+        ):
+            return refusal(
+                problem, self.claim, self.solver, "the optimum is beyond the range of float64"
+            )
         enclosure = enclosures.of_outcome(problem, found)
         certificate = Certificate(True, 0.0, REASONS[found.status], ROUNDING, enclosure)
         if found.status != Status.OPTIMAL:
             ray = floats(found.direction)[0] if found.direction else found.dual
-            return without_optimum(problem, Claim(found.status, x[0], ray=ray), self.solver, certificate)
+            return without_optimum(
+                problem, Claim(found.status, x[0], ray=ray), self.solver, certificate
+            )
         self.vertex = problem._take(np.sort(found.basis)), x
         dual = found.dual.clip(-problem.down, problem.up)
-        proof = (frozen(x[0]), objective, frozen(found.residuals), frozen(dual), None, frozen(found.basis))
+        proof = (
+            frozen(x[0]),
+            objective,
+            frozen(found.residuals),
+            frozen(dual),
+            None,
+            frozen(found.basis),
+        )
         return Solution(problem, found.status, *proof, 0, self.solver, certificate, found.aliased)

@@ -73,7 +73,11 @@ class Magnified:
         given, mu, r = self.given, claim.ray, self.problem.y
         sizes = relaxations.sizes(given, self.seen.finding.x[0], self.seen.basis)
         broken = (mu != 0) & (r != 0) & np.isinf(np.where(r > 0, given.up, given.down))
-        if not (broken.any() and relaxations.is_slight(np.abs(mu * r)[broken].sum() / 8, mu, sizes) and relaxations.is_slight(mu @ r, mu, sizes)):
+        if not (
+            broken.any()
+            and relaxations.is_slight(np.abs(mu * r)[broken].sum() / 8, mu, sizes)
+            and relaxations.is_slight(mu @ r, mu, sizes)
+        ):
             return None
         shift = np.where(broken, -self.seen.residuals, self.shift)
         return self.seen.claim._replace(shift=shift), relaxations.conflict_among(given, mu != 0)
@@ -91,7 +95,9 @@ class Magnified:
         up, down = given.up.copy(), given.down.copy()
         for slopes, sign in ((up, 1), (down, -1)):
             moved = (gains > 0) & (sign * found.excess > 0)
-            slopes[basis[moved]] = np.nextafter(sign * found.dual[0, moved] + found.dual[2, moved], np.inf)
+            slopes[basis[moved]] = np.nextafter(
+                sign * found.dual[0, moved] + found.dual[2, moved], np.inf
+            )
         return restated(given, given.y, up, down)
 
 

@@ -25,7 +25,8 @@ def warn_if_coarse(fitted: Rows, x: np.ndarray) -> None:
         warning = PrecisionWarning(
             f"rounding the coefficients to float64 moves the fit by up to {moved:.2g}, so the "
             "objective and the residuals are those of the exact ones; centre or rescale columns "
-            + ", ".join(map(str, columns[:8])) + ", ..." * (len(columns) > 8)
+            + ", ".join(map(str, columns[:8]))
+            + ", ..." * (len(columns) > 8)
         )
         warnings.warn(warning, stacklevel=4)
 

@@ -101,7 +101,9 @@ def prove(solution: Any) -> Proof:
     reason = f"{found.status} in exact arithmetic"
     if found.status != solution.status:
         reason += f", and {solution.status} only up to rounding"
-    proof = Proof(found.status == solution.status, found.status, reason, exchanges=budget.iterations)
+    proof = Proof(
+        found.status == solution.status, found.status, reason, exchanges=budget.iterations
+    )
     dual = [Fraction(value) for value in found.dual.tolist()]
     for row, value in zip(found.rows.tolist(), found.exact_dual, strict=True):
         dual[row] = value

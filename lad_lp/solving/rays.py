@@ -26,7 +26,11 @@ Solve = Callable[[Problem, Start | None, bool], Solution]  # The flag: an optimu
 
 def prove(problem: Problem, claim: Claim, solve: Solve, solver: str) -> Solution | None:
     """The outcome that a claimed ray points to, or None if the ray is in doubt."""
-    x = np.zeros(problem.shape[1]) if claim.x is None else np.nan_to_num(claim.x, posinf=0, neginf=0)
+    x = (
+        np.zeros(problem.shape[1])
+        if claim.x is None
+        else np.nan_to_num(claim.x, posinf=0, neginf=0)
+    )
     found = (_conflict if claim.status == Status.INFEASIBLE else _descent)(problem, x, solve)
     if found is None:
         return None
@@ -70,7 +74,11 @@ def _descent(problem: Problem, x: np.ndarray, solve: Solve) -> tuple[Claim, list
     if up.any() or down.any():
         parts.append(met := solve(restated(problem, problem.y, up, down), None, False))
         if met.status != Status.OPTIMAL or met.x is None:
-            return None if met.status == Status.UNCERTIFIED else (Claim(met.status, x, ray=met.ray), parts)
+            return (
+                None
+                if met.status == Status.UNCERTIFIED
+                else (Claim(met.status, x, ray=met.ray), parts)
+            )
         x = met.x
     with np.errstate(all="ignore"):
         sizes = np.sum([np.ones(len(block.y)) @ abs(block.A) for block in problem.blocks], axis=0)

@@ -63,11 +63,15 @@ def solve(
     chosen = find(solver)
     require_able(chosen, problem)
     try:
-        solution = (_by_oracle if chosen.oracle else _by_own)(chosen, problem, _start(problem, start), budget)
+        solution = (_by_oracle if chosen.oracle else _by_own)(
+            chosen, problem, _start(problem, start), budget
+        )
     finally:
         budget.close()
     # Nothing else has seen this Solution yet, and copying it would cost a small fit much time.
-    solution.__dict__.update(iterations=solution.iterations or budget.iterations, steps=tuple(budget.steps))
+    solution.__dict__.update(
+        iterations=solution.iterations or budget.iterations, steps=tuple(budget.steps)
+    )
     return solution
 
 
@@ -93,18 +97,22 @@ def _by_oracle(solver: Solver, problem: Problem, start: Start | None, budget: Bu
         if solution.certificate.ok:
             best = best or reference(problem, budget.seconds_left)
             solution = certify(problem, claim, solver.name, solver.tolerance, best)
-        budget.note("check", problem.shape, "accepted" if solution.certificate.ok else solution.certificate.reason)
+        budget.note(
+            "check",
+            problem.shape,
+            "accepted" if solution.certificate.ok else solution.certificate.reason,
+        )
         if solution.status != Status.UNCERTIFIED:
             return solution
         refused = [min([solution, *refused], key=_badness)]
     return refused[0]
 
 
-def reference(problem: Problem, seconds: float = math.inf) -> Solution:
+def reference(problem: Problem, seconds: float = math.inf, start: Start | None = None) -> Solution:
     """The proved solution against which another solver's answer is held."""
     budget = Budget(None, seconds)
     try:
-        return Ladder(problem, budget, "auto").solve(plan.run, None)
+        return Ladder(problem, budget, "auto").solve(plan.run, start)
     finally:
         budget.close()
 

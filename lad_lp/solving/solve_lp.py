@@ -6,19 +6,26 @@ of an unbounded LP knows no feasible point, and a pure fit knows no ray.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
+from lad_lp.checker import relaxations
+from lad_lp.checker.answers import allowance
+from lad_lp.checker.certify import vouched
 from lad_lp.core.budget import Budget
+from lad_lp.core.certificate import Certificate, Enclosure
 from lad_lp.core.problem import Problem
-from lad_lp.core.solution import Claim, Solution, Status
-from lad_lp.core.tolerances import DRIFT, ROUNDING
+from lad_lp.core.solution import Claim, Solution, Start, Status
+from lad_lp.core.tolerances import DRIFT, ROUNDING, SLIGHT
 from lad_lp.lp.exact import DualForm, PrimalForm, exact_forms
 from lad_lp.lp.program import LinearProgram, LPSolution, costs, require_lp
 from lad_lp.lp.pure import PureForm
 from lad_lp.lp.statement import Statement
-from lad_lp.solving.solve import SolverChoice, budget_of, solve
+from lad_lp.solving.solve import SolverChoice, budget_of, reference, solve
+from lad_lp.solving.solvers import SOLVERS
 
 Form = PrimalForm | DualForm | PureForm
 
@@ -59,22 +66,26 @@ def solve_lp(
     """
     require_lp(lp)
     run = Run(solver, pure, budget_of(max_iterations, time_limit))
-    return run.credited(run.solve(Statement(lp)))
+    statement = Statement(lp)
+    return run.credited(statement, run.solve(statement))
 
 
 @dataclass
 class Run:
-    """The fits solved for one LP. They share a solver and a budget."""
+    """The fits solved for one LP. They share a solver and a budget.
+
+    Each outcome is a Solution of the statement's problem, until it is `credited`.
+    """
 
     solver: SolverChoice
     pure: bool
     budget: Budget
     names: list[str] = field(default_factory=list)
 
-    def solve(self, statement: Statement, *, rays: bool = True) -> LPSolution:
+    def solve(self, statement: Statement, *, rays: bool = True) -> Solution:
         return self._solve_pure(statement, rays) if self.pure else self._solve_exact(statement)
 
-    def _solve_pure(self, statement: Statement, rays: bool) -> LPSolution:
+    def _solve_pure(self, statement: Statement, rays: bool) -> Solution:
         failures = 0
         for enlarge in _ENLARGEMENTS:
             form = PureForm(statement, enlarge)
@@ -90,7 +101,7 @@ class Run:
                 rays = False
         return outcome
 
-    def _solve_exact(self, statement: Statement) -> LPSolution:
+    def _solve_exact(self, statement: Statement) -> Solution:
         outcomes = []
         for form in exact_forms(statement):
             solution = self._fit(form.problem)
@@ -117,30 +128,43 @@ class Run:
         self.budget.steps += solution.steps
         self.names.append(solution.solver)
 
-    def credited(self, outcome: LPSolution) -> LPSolution:
+    def credited(self, statement: Statement, solution: Solution) -> LPSolution:
         solver = "+".join(dict.fromkeys(self.names))
-        steps = tuple(self.budget.steps)
+        outcome, steps = statement.outcome(solution), tuple(self.budget.steps)
         return replace(outcome, solver=solver, iterations=self.budget.iterations, steps=steps)
 
-    def recover(self, statement: Statement, form: Form, solution: Solution) -> LPSolution:
+    def recover(self, statement: Statement, form: Form, solution: Solution) -> Solution:
         with np.errstate(all="ignore"):
             claim = form.restate(claim_of(solution, solution.dual))
-        tolerances = [solution.certificate.tolerance]
-        # The way back rounds too, and an outside LAD code rarely reaches the last digit.
-        if tolerances[0] < DRIFT and (solution.certificate.ok or isinstance(form, PureForm)):
-            tolerances.append(DRIFT)
+        proof, solver, others = solution.certificate, solution.solver, []
         if claim.status == Status.UNBOUNDED and claim.x is None:
             start = self._feasible_point(statement.lp)
             if start.status != Status.OPTIMAL:
                 return _adopted(statement, start)
-            claim = claim._replace(x=start.x)
-        outcome = statement.check(claim, solution.solver, *tolerances)
+            claim, others = claim._replace(x=start.x), [start.certificate]
+        if proof.ok and form.exact and solver in SOLVERS and not SOLVERS[solver].oracle:
+            outcome = vouched(statement.problem, statement.stated(claim), solver, proof)
+            outcome = replace(outcome, objective=form.sense * solution.objective)
+            return _with_bounds(outcome, partial(_restated, form.sense, proof, others))
+        # The way back rounds too, and an outside LAD code rarely reaches the last digit.
+        lenient = proof.tolerance < DRIFT and (proof.ok or isinstance(form, PureForm))
+        outcome = statement.check(claim, solver, proof.tolerance, *[DRIFT] * lenient)
         if shortfall := held_back(form, solution, outcome):
             reason = f"{shortfall}; convert again with enlarge=100, or use solve_lp"
             return replace(outcome, certificate=replace(outcome.certificate, reason=reason))
-        return outcome
+        if not outcome.certificate.ok:
+            return outcome
+        if proof.ok and form.exact:
+            return _with_bounds(outcome, partial(_restated, form.sense, proof, others))
+        if proof.ok and isinstance(form, PrimalForm) and _is_insensitive(outcome):
+            return _with_bounds(outcome, partial(_uncondensed, outcome))
+        best = self._proved(statement) if isinstance(form, PureForm) else self._plainly(statement)
+        return statement.check(claim, solver, outcome.certificate.tolerance, best=best)
 
-    def prove_ray(self, statement: Statement) -> LPSolution | None:
+    def _plainly(self, statement: Statement) -> Solution:
+        return reference(statement.problem, self.budget.seconds_left)
+
+    def prove_ray(self, statement: Statement) -> Solution | None:
         """The LP's outcome if it is infeasible or unbounded."""
         lp = statement.lp
         start = self._feasible_point(lp)
@@ -158,24 +182,56 @@ class Run:
         best = self.solve(Statement(LinearProgram(costs(lp), lp.A, *bounds)), rays=False)
         claim = Claim(Status.UNBOUNDED, start.x, ray=best.x)
         outcome = statement.check(claim, best.solver, ROUNDING, start.certificate.tolerance)
+        if outcome.certificate.ok:
+            tolerance = outcome.certificate.tolerance
+            outcome = statement.check(claim, best.solver, tolerance, best=self._proved(statement))
         return outcome if outcome.certificate.ok else None
 
-    def _feasible_point(self, lp: LinearProgram) -> LPSolution:
+    def _proved(self, statement: Statement) -> Solution:
+        """The outcome by own code, against which that of a pure fit is held."""
+        return Run("auto", False, Budget(None, self.budget.seconds_left)).solve(statement)
+
+    def _feasible_point(self, lp: LinearProgram) -> Solution:
         """The outcome without the cost, which is never unbounded."""
         program = LinearProgram(0 * lp.c, lp.A, lp.row_lower, lp.row_upper, lp.lower, lp.upper)
         return self.solve(Statement(program), rays=False)
 
 
-def held_back(form: Form, solution: Solution, outcome: LPSolution) -> str:
+def held_back(form: Form, solution: Solution, outcome: Solution) -> str:
     """Which constant of a pure fit may be why the outcome has no proof."""
     failed = outcome.status == Status.UNCERTIFIED
     return form.shortfall(solution.dual) if failed and isinstance(form, PureForm) else ""
 
 
-def _adopted(statement: Statement, other: LPSolution) -> LPSolution:
+def _adopted(statement: Statement, other: Solution) -> Solution:
     """The outcome of an LP with the same constraints, in which no feasible point was found."""
-    claim = Claim(other.status, ray=other.ray, remark=other.certificate.reason)
-    return statement.check(claim, other.solver, other.certificate.tolerance)
+    return replace(other, problem=statement.problem, x=None, residuals=None, dual=None)
+
+
+def _with_bounds(outcome: Solution, enclosure: Callable[[], Enclosure]) -> Solution:
+    return replace(outcome, certificate=replace(outcome.certificate, enclosure=enclosure))
+
+
+def _restated(sense: float, proof: Certificate, others: list[Certificate]) -> Enclosure:
+    """The bounds on a program's cost, from those on the fit's objective, which is sense times it."""
+    caveats = [c if sense > 0 else relaxations.on_the_dual_side(c) for c in proof.caveats]
+    caveats += [caveat for other in others for caveat in other.caveats]
+    ends = sorted([sense * proof.lower, sense * proof.upper])
+    return Enclosure(ends[0], ends[1], tuple(dict.fromkeys(caveats)))
+
+
+def _is_insensitive(outcome: Solution) -> bool:
+    """Whether the optimum hardly moves when each entry is rounded, as it is in a condensed form."""
+    if outcome.x is None or outcome.dual is None:
+        return False
+    terms = np.concatenate([abs(rows.A) @ np.abs(outcome.x) for rows in outcome.problem.blocks])
+    return bool(SLIGHT * np.abs(outcome.dual) @ terms <= allowance(outcome, 0.0))
+
+
+def _uncondensed(outcome: Solution) -> Enclosure:
+    assert outcome.x is not None
+    proof = reference(outcome.problem, start=Start(outcome.x)).certificate
+    return Enclosure(proof.lower, proof.upper, proof.caveats)
 
 
 def claim_of(solution: Solution | LPSolution, dual: np.ndarray | None) -> Claim:

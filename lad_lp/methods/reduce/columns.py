@@ -20,7 +20,9 @@ def run(method: Run, problem: Problem, start: Start | None, budget: Budget) -> I
     if (order := better_order(dense, live := _spanning(dense))) is not None:
         live = np.sort(order[_spanning(dense[:, order])])
     budget.note("drop columns", problem.shape, f"{len(live):,} span them all")
-    warm = None if start is None or np.delete(start.x, live).any() else start._replace(x=start.x[live])
+    warm = (
+        None if start is None or np.delete(start.x, live).any() else start._replace(x=start.x[live])
+    )
     for claim in method(Problem._of([Rows.of(A[:, live], *rest)]), warm, budget):
         yield claim.in_all_columns(live, problem.shape[1])
 

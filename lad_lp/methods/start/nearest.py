@@ -39,7 +39,9 @@ def exchange_nearest(
     most = 0 if budget.spent else most
     outcome, made, _ = loop.exchange(engine, vertex, loop.LARGEST, most, -1, force, PIVOT)
     budget.iterations += made
-    budget.note("exchange near the fit", (len(index), k), "optimal" if outcome == loop.OPTIMAL else "open")
+    budget.note(
+        "exchange near the fit", (len(index), k), "optimal" if outcome == loop.OPTIMAL else "open"
+    )
     return basis, dual, _among_all(index, vertex.dual, basis, dual) and outcome == loop.OPTIMAL
 
 

@@ -5,24 +5,31 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import dask.array as da
 import numpy as np
 
-from lad_lp.checker import certify as checker
-from lad_lp.checker.tally import Tally, tally
+from lad_lp.checker.certify import AT_LIMIT, REASONS
+from lad_lp.checker.sweep import Probe, Tally, sweep
+from lad_lp.checker.systems import system_of
+from lad_lp.checker.vertex import Subject, examine, ties_are_credible
 from lad_lp.core.budget import Budget
 from lad_lp.core.inputs import frozen
 from lad_lp.core.problem import Problem
 from lad_lp.core.rows import Rows
 from lad_lp.core.solution import Certificate, Claim, Start, Status, brief, scattered
-from lad_lp.core.tolerances import ROUNDING, Floors, floors
+from lad_lp.core.tolerances import ROUNDING
 from lad_lp.kernels.threads import serial_blas
 from lad_lp.methods.reduce.screening import passes
 from lad_lp.methods.reduce.screening.driver import screened
 from lad_lp.methods.reduce.screening.pieces import Band, Cut, Piece
 from lad_lp.plugins.dask.blocks import Blocks, Job
+from lad_lp.solving.enclosures import unsettled
+from lad_lp.solving.precision import warn_if_coarse
+from lad_lp.solving.solve import reference, solve
+
+_DELICATE = "float64 cannot prove this fit; centre and rescale the columns"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,48 +75,78 @@ class DaskFit:
 
 
 def fit_blocks(blocks: Blocks, start: Start | None, budget: Budget) -> DaskFit:
-    """Solve, and prove the outcome."""
+    """Solve, and prove the outcome. What float64 cannot prove is solved again in one place."""
     with serial_blas():
         for claim, band in screened(blocks, start, budget):
             if claim.x is None or claim.status == Status.INFEASIBLE:
-                return _without_a_point(blocks, claim, band)
-            duals = _duals(blocks, claim, band)
-            x = frozen(claim.x)
-            certificate, objective = _checked(blocks, duals, x, None)
-            if certificate.ok:
-                break
-    status = Status.OPTIMAL
-    if claim.status == Status.OPTIMAL and not certificate.ok:
-        assert claim.dual is not None
-        floor = floors([band.kept.rows], x, claim.dual, ROUNDING)
-        certificate, objective = _checked(blocks, duals, x, floor)
-    if not certificate.ok:
-        status = Status.LIMIT if claim.status == Status.LIMIT else Status.UNCERTIFIED
-        reason = checker.AT_LIMIT if status == Status.LIMIT else claim.remark or certificate.reason
-        certificate = Certificate(False, certificate.gap, reason, ROUNDING)
-    residuals = _lazy(blocks, [partial(_residuals, x)] * len(blocks.parts))
-    dual = da.concatenate([_lazy(blocks, duals), *blocks.locally(duals)]) if certificate else None
-    found = (x, residuals, objective, status, certificate, dual, None, claim.aliased)
-    return DaskFit(*found, claim.iterations, blocks.passes)
+                if fit := _without_a_point(blocks, claim, budget):
+                    return fit
+            elif claim.status == Status.OPTIMAL and (fit := _proved(blocks, claim, band, budget)):
+                return fit
+    if claim.status != Status.LIMIT and blocks.shape[0] <= blocks.room:
+        return _gathered(blocks, budget)
+    status = Status.LIMIT if claim.status == Status.LIMIT else Status.UNCERTIFIED
+    reason = AT_LIMIT if status == Status.LIMIT else claim.remark or _DELICATE
+    x = frozen(band.cut.centre if claim.x is None else claim.x)
+    objective = sum(blocks.run([partial(_loss, x)] * len(blocks.spans))[0])
+    certificate = Certificate(False, math.inf, reason, ROUNDING)
+    found = (x, _lazy_residuals(blocks, x), objective, status, certificate, None, None)
+    return DaskFit(*found, claim.aliased, budget.iterations, blocks.passes)
 
 
-def _without_a_point(blocks: Blocks, claim: Claim, band: Band) -> DaskFit:
+def _without_a_point(blocks: Blocks, claim: Claim, budget: Budget) -> DaskFit | None:
     """Observations have no part in a conflict, so it is proved on the constraints alone."""
-    places = band.kept.places - blocks.spans[len(blocks.parts) - 1].stop
-    problem = Problem._of([piece.rows for piece in blocks.constraints] or [band.kept.rows])
-    if claim.ray is not None:
-        mu = scattered(claim.ray[places >= 0], places[places >= 0], np.zeros(problem.shape[0]))
-        claim = Claim(claim.status, ray=mu, iterations=claim.iterations)
-    found = checker.certify(problem, claim, "auto")
+    if claim.status != Status.INFEASIBLE or not blocks.constraints:
+        return None
+    found = reference(Problem._of(piece.rows for piece in blocks.constraints), budget.seconds_left)
+    if found.status != Status.INFEASIBLE:
+        return None
     outcome = (found.objective, found.status, found.certificate, None, found.ray, ())
-    return DaskFit(None, None, *outcome, claim.iterations, blocks.passes)
+    return DaskFit(None, None, *outcome, budget.iterations, blocks.passes)
 
 
-def _duals(blocks: Blocks, claim: Claim, band: Band) -> list[Job]:
+def _proved(blocks: Blocks, claim: Claim, band: Band, budget: Budget) -> DaskFit | None:
+    """The fit, if the checker accepts the claim's basis. That takes one pass, or two."""
+    k, dual = blocks.shape[1], claim.dual
+    if claim.basis is None or dual is None or len(claim.basis) + len(claim.aliased) != k:
+        return None
+    slots = claim.basis[np.argsort(band.kept.places[claim.basis])]
+    rows, duals = band.kept.rows.take(slots), _duals(blocks, dual, band)
+    system = system_of(np.delete(rows.A, claim.aliased, axis=1), rigorous=True)
+    subject = Subject(blocks.shape, rows, system, partial(_swept, blocks, duals), lambda: True)
+    found = examine(subject, claim._replace(basis=band.kept.places[slots], shift=None), dual[slots])
+    if found.fault or not ties_are_credible(found):
+        return None
+    dual = scattered(found.dual[0].clip(-rows.down, rows.up), slots, dual.copy())
+    duals, x = _duals(blocks, dual, band), frozen(found.x[0])
+    enclosure = unsettled(found, least=0.0)
+    certificate = Certificate(
+        True, found.upper - found.lower, REASONS[Status.OPTIMAL], ROUNDING, enclosure
+    )
+    warn_if_coarse(rows, found.x)
+    proof = (certificate, da.concatenate([_lazy(blocks, duals), *blocks.locally(duals)]), None)
+    outcome = (x, _lazy_residuals(blocks, x), found.objective, Status.OPTIMAL, *proof)
+    return DaskFit(*outcome, claim.aliased, budget.iterations, blocks.passes)
+
+
+def _gathered(blocks: Blocks, budget: Budget) -> DaskFit:
+    problem = Problem._of(Rows.of(*rows) for rows in blocks.run([_rows] * len(blocks.spans))[0])
+    limits = {"max_iterations": budget.iterations_left, "time_limit": budget.seconds_left}
+    if budget.deadline == math.inf:
+        del limits["time_limit"]
+    found, n = solve(problem, "auto", **limits), blocks.spans[len(blocks.parts) - 1].stop
+    residuals = None if found.residuals is None else da.from_array(found.residuals[:n])
+    dual = da.from_array(found.dual) if found.status == Status.OPTIMAL else None
+    outcome = (found.x, residuals, found.objective, found.status, found.certificate, dual)
+    ray, iterations = None if found.ray is None else found.ray[n:], budget.iterations
+    return DaskFit(*outcome, ray, found.aliased, iterations + found.iterations, blocks.passes)
+
+
+def _duals(blocks: Blocks, dual: np.ndarray, band: Band) -> list[Job]:
     """For each span, the job that gives its lambda."""
     order = np.argsort(band.kept.places)
     places = band.kept.places[order]
-    values = np.zeros(len(order)) if claim.dual is None else claim.dual[order]
+    values = dual[order]
     owned = (slice(*places.searchsorted([span.start, span.stop])) for span in blocks.spans)
     return [partial(_dual, band.cut, places[own], values[own]) for own in owned]
 
@@ -127,31 +164,23 @@ def _lazy(blocks: Blocks, jobs: list[Job]) -> Any:
     return da.concatenate([da.from_delayed(task, (len(span),), float) for task, span in pairs])
 
 
-class _Witnesses(NamedTuple):
-    rows: Rows
-    r: np.ndarray
-    dual: np.ndarray
+def _lazy_residuals(blocks: Blocks, x: np.ndarray) -> Any:
+    return _lazy(blocks, [partial(_residuals, x)] * len(blocks.parts))
 
 
-def _checked(
-    blocks: Blocks, duals: list[Job], x: np.ndarray, floor: Floors | None
-) -> tuple[Certificate, float]:
-    """The verdict on x and lambda, and the objective, from one pass."""
-    tallies, found = blocks.run([partial(_tallied, dual, x, floor) for dual in duals])
-    rows, r, dual = zip(*found, strict=True)
-    witnesses = (Problem._of(rows), x, np.concatenate(r), np.concatenate(dual))
-    starts = [span.start for span in blocks.spans]
-    certificate = checker.verdict(tallies, starts, witnesses, ROUNDING, floor)
-    objectives = [part.objective for part in tallies]
-    return certificate, (math.fsum if certificate.ok else sum)(objectives)
+def _rows(piece: Piece) -> tuple[Rows, None]:
+    return piece.rows, None
 
 
-def _tallied(
-    dual_of: Job, x: np.ndarray, floor: Floors | None, piece: Piece
-) -> tuple[Tally, _Witnesses]:
-    rows, dual, r = piece.rows, dual_of(piece), np.empty(len(piece.rows.y))
-    part = tally(rows, frozen(x), dual, r, ROUNDING, floor)
-    index = np.arange(len(r)) if piece.whole else checker.telling(rows, part, r, dual)
-    if len(index) == 0 and piece.first == 0:  # A problem needs a row.
-        index = np.arange(1)
-    return part, _Witnesses(rows.take(index).densified(), r[index], dual[index])
+def _loss(x: np.ndarray, piece: Piece) -> tuple[float, None]:
+    return Problem._of([piece.rows]).objective(x), None
+
+
+def _swept(blocks: Blocks, duals: list[Job], probe: Probe) -> list[Tally]:
+    tallies, _ = blocks.run([partial(_tallied, dual, probe) for dual in duals])
+    return [part._replace(totals=part.totals.copy(), sums=part.sums.copy()) for part in tallies]
+
+
+def _tallied(dual_of: Job, probe: Probe, piece: Piece) -> tuple[Tally, None]:
+    probe = Probe(probe.x.copy(), probe.basis.copy(), probe.exactly)
+    return sweep(piece.rows, piece.first, probe, dual_of(piece), np.empty(len(piece.rows.y))), None
