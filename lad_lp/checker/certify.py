@@ -149,7 +149,7 @@ def certify(
         and status in (Status.OPTIMAL, Status.UNCERTIFIED)
     ):
         status = Status.OPTIMAL
-        fault = answers.fault_in_optimum(problem, x, r, dual, tolerance, best and best.x)
+        fault = answers.fault_in_optimum(problem, x, r, dual, tolerance, best.x if best else None)
     else:
         return solution
     gap, enclosure = math.inf if fault else 0.0, partial(_enclosure, best, False)

@@ -72,7 +72,8 @@ class Exact:
         slopes = np.array([np.r_[up, np.zeros(k), 1.0], np.r_[down, np.zeros(k), -1.0]])
         finite, slope_unit = integers(np.nan_to_num(slopes, posinf=0.0).ravel().tolist())
         places = np.repeat(np.arange(len(whole)), np.append(np.diff(A.indptr), len(used)))
-        sides = (*finite.reshape(2, -1), *np.isinf(slopes))
+        (up, down), (capped, floored) = finite.reshape(2, -1), np.isinf(slopes)
+        sides = (up, down, capped, floored)
         columns = np.concatenate([A.indices, np.array(used, dtype=int)])
         return cls(entries, places, columns, k, whole, *sides, y_unit / a_unit, y_unit, slope_unit)
 

@@ -70,7 +70,7 @@ def sweep(
     residuals: np.ndarray,
     shift: np.ndarray | None = None,
 ) -> Tally:
-    """Test the rows from `first` on, and fill in their residuals, with 0 where a sign is in doubt."""
+    """Test the rows from `first` on. Their residuals are filled in, as 0 where in doubt."""
     totals, sums = np.zeros(6), np.zeros((3, probe.x.shape[1]))
     given = (dual, _NONE if shift is None else shift)
     return Tally(

@@ -136,7 +136,7 @@ def _weighed(
         _test_aliased(found, rows.A, g, live)
     if found.doubts_dual:
         _measure_noise(found, rows.A.T, dual, g[0])
-    # A blunder makes any enclosure look tight, so the gap must also be small beside the fitted data.
+    # A blunder makes any enclosure look tight, so the gap must be small beside the fitted y too.
     if not found.fault and not (
         found.upper - found.lower <= found.allowance and gap <= TIGHT * stake
     ):

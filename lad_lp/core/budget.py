@@ -69,6 +69,11 @@ class Budget:
         return max(self.deadline - now, 0.0)
 
     @property
+    def time_limit(self) -> float | None:
+        """What is left of it, as `solve` takes it."""
+        return None if self.deadline == math.inf else self.seconds_left
+
+    @property
     def spent(self) -> bool:
         return self.iterations >= self.last_iteration or self.seconds_left <= 0
 

@@ -109,7 +109,7 @@ class Claim(NamedTuple):
     shift: np.ndarray | None = None  # A change of y, within its rounding, for which x is a vertex.
 
     def among_all(self, index: np.ndarray, dual: np.ndarray) -> Claim:
-        """This claim about some rows as one about all. `dual` has the others' lambda, and is used."""
+        """This claim about some rows as one about all. `dual` has the others' lambda."""
         if self.status == Status.INFEASIBLE:
             return self._replace(ray=scattered(self.ray, index, np.zeros(len(dual))))
         if self.basis is None:

@@ -98,7 +98,7 @@ class RationalLu:
             self.pivots.append((p, j, row, multipliers))
         return left
 
-    def solve(self, b: Sequence[int]) -> Ratios:
+    def solve(self, b: Sequence[int] | np.ndarray) -> Ratios:
         """x with B x = b."""
         rest: list[Any] = list(b)
         x: list[Any] = [0] * self.k
@@ -117,7 +117,7 @@ class RationalLu:
         top, more = Ratios.of(x)
         return Ratios(top, bottom * more)
 
-    def solve_transposed(self, g: Sequence[int]) -> Ratios:
+    def solve_transposed(self, g: Sequence[int] | np.ndarray) -> Ratios:
         """w with B'w = g."""
         rest: list[Any] = list(g)
         w: list[Any] = [0] * self.k

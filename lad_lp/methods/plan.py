@@ -2,8 +2,9 @@
 
     reduce  ->  start  ->  exchange  ->  restore
 
-Every own code gets the problem `reduced`, where a reduction applies. `auto` then takes the first of the `ROUTES` that suits what is left. The check, and what
-follows if that fails, are in `solving.ladder`.
+Every own code gets the problem `reduced`, where a reduction applies. `auto` then takes the first of the
+`ROUTES` that suits what is left. The check, and what follows if that fails, are in
+`solving.ladder`.
 """
 
 from __future__ import annotations
@@ -64,7 +65,7 @@ def _is_wide(problem: Problem) -> bool:
 
 
 class Route(NamedTuple):
-    """A module's `run`, which is imported when it is first needed. It may decline, with no claim."""
+    """A module's `run`, which is imported when it is first needed. It may decline."""
 
     suits: Callable[[Problem], bool]
     module: str

@@ -26,7 +26,7 @@ _FINER = 1 << 80  # The factor by which the slopes' unit shrinks, so that one ca
 
 
 class Outcome(NamedTuple):
-    """A checked status with its exact proof. lambda, or mu, is exact in `rows` and a slope elsewhere."""
+    """A checked status with its exact proof. Outside `rows`, lambda or mu is a slope."""
 
     status: Status
     x: tuple[Fraction, ...]

@@ -83,7 +83,7 @@ class Magnified:
         return self.seen.claim._replace(shift=shift), relaxations.conflict_among(given, mu != 0)
 
     def levelled(self, claim: Claim) -> Problem | None:
-        """The problem with the rows that a ray moves made steep enough to stop it, if it is level."""
+        """If a ray is level, the problem with the rows that it moves made steep enough."""
         assert claim.ray is not None
         given, d, (_, found, basis, rows, _) = self.given, claim.ray, self.seen
         if found.excess is None:

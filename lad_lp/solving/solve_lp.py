@@ -118,7 +118,7 @@ class Run:
             problem,
             self.solver,
             max_iterations=budget.iterations_left,
-            time_limit=None if budget.deadline == np.inf else budget.seconds_left,
+            time_limit=budget.time_limit,
         )
         self.count(solution)
         return solution
@@ -213,7 +213,7 @@ def _with_bounds(outcome: Solution, enclosure: Callable[[], Enclosure]) -> Solut
 
 
 def _restated(sense: float, proof: Certificate, others: list[Certificate]) -> Enclosure:
-    """The bounds on a program's cost, from those on the fit's objective, which is sense times it."""
+    """The bounds on a program's cost, from those on the fit's objective."""
     caveats = [c if sense > 0 else relaxations.on_the_dual_side(c) for c in proof.caveats]
     caveats += [caveat for other in others for caveat in other.caveats]
     ends = sorted([sense * proof.lower, sense * proof.upper])

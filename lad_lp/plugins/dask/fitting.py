@@ -131,10 +131,8 @@ def _proved(blocks: Blocks, claim: Claim, band: Band, budget: Budget) -> DaskFit
 
 def _gathered(blocks: Blocks, budget: Budget) -> DaskFit:
     problem = Problem._of(Rows.of(*rows) for rows in blocks.run([_rows] * len(blocks.spans))[0])
-    limits = {"max_iterations": budget.iterations_left, "time_limit": budget.seconds_left}
-    if budget.deadline == math.inf:
-        del limits["time_limit"]
-    found, n = solve(problem, "auto", **limits), blocks.spans[len(blocks.parts) - 1].stop
+    found = solve(problem, max_iterations=budget.iterations_left, time_limit=budget.time_limit)
+    n = blocks.spans[len(blocks.parts) - 1].stop
     residuals = None if found.residuals is None else da.from_array(found.residuals[:n])
     dual = da.from_array(found.dual) if found.status == Status.OPTIMAL else None
     outcome = (found.x, residuals, found.objective, found.status, found.certificate, dual)
