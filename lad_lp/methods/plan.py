@@ -2,9 +2,8 @@
 
     reduce  ->  start  ->  exchange  ->  restore
 
-Every own code gets the problem `reduced`, where a reduction applies. `auto` then takes the first of the
-`ROUTES` that suits what is left. The check, and what follows if that fails, are in
-`solving.ladder`.
+Every own code gets the problem `reduced`. `auto` then takes the first of the `ROUTES` that suits
+what is left. The check, and what follows if that fails, are in `solving.ladder`.
 """
 
 from __future__ import annotations

@@ -1,5 +1,7 @@
 """The two codes for sparse problems, held to their own claims: no other code may step in."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -7,10 +9,10 @@ from scipy.interpolate import BSpline
 
 import lad_lp as ll
 from cases.benchmarks.workloads import spline
-from lad_lp.checker.certify import certify
 from lad_lp.core.budget import Budget
-from lad_lp.methods import route
+from lad_lp.methods import sparse as route
 from lad_lp.methods.classic import lei_anderson_cox
+from lad_lp.solving.ladder import Ladder
 from lad_lp.validation.families import KINDS, generate
 
 INF = np.inf
@@ -18,19 +20,11 @@ CODES = pytest.mark.parametrize("code", [route, lei_anderson_cox], ids=["route",
 SOLVERS = pytest.mark.parametrize("solver", ["auto", "lei-anderson-cox"])
 
 
-@pytest.fixture(autouse=True)
-def no_dense_algebra(monkeypatch):
-    for code in (route, lei_anderson_cox):
-        monkeypatch.setattr(code, "fits_densely", lambda problem: False)
-
-
 def proved(code, problem):
-    for claim in code.run(problem, None, Budget(50_000)):
-        solution = certify(problem, claim, "")
-        if solution.status != "uncertified":
-            break
+    solution = Ladder(problem, budget := Budget(50_000), "").solve(code.run, None)
     assert solution.certificate.ok, solution.certificate.reason
-    return solution
+    assert not {"precondition", "rational exchange"} & {step.name for step in budget.steps}
+    return replace(solution, iterations=budget.iterations)
 
 
 def one_hot(levels, count):
