@@ -42,6 +42,7 @@ from .modelling.quantiles import weighted_quantile as weighted_quantile
 from .modelling.results import ModelResult as ModelResult
 from .modelling.variables import Parameter as Parameter
 from .modelling.variables import Variable as Variable
+from .regression.equal_slopes import WaldTest as WaldTest
 from .regression.regress import regress as regress
 from .regression.results import Regression as Regression
 from .regression.results import Regressions as Regressions

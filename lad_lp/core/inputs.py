@@ -47,8 +47,7 @@ def _convert(value: Any, name: str) -> np.ndarray:
         raise InputError(f"{name} is None; pass numbers")
     if is_sparse(value):
         value = value.toarray()
-    if (masked := _first_masked(value)) is not None:
-        raise InputError(f"{name} has a masked value{_place(masked)}; drop that row or fill it in")
+    require_unmasked(value, name)
     try:
         array = np.asarray(value)
     except (ValueError, TypeError) as error:
@@ -72,6 +71,12 @@ def _convert(value: Any, name: str) -> np.ndarray:
         return np.asarray(array, dtype=np.float64, order="C")
     except (OverflowError, ValueError) as error:
         raise InputError(f"{name} has a value that float64 cannot hold; rescale it") from error
+
+
+def require_unmasked(value: Any, name: str) -> None:
+    """Refuse a masked entry, since the number under the mask means nothing."""
+    if (masked := _first_masked(value)) is not None:
+        raise InputError(f"{name} has a masked value{_place(masked)}; drop that row or fill it in")
 
 
 def _first_masked(value: Any) -> tuple[int, ...] | None:

@@ -58,45 +58,66 @@ class _BlasLimit:
         self.users = 0
         self.before: list[tuple[Any, int]] = []
 
-    def enter(self) -> None:
+    def enter(self, libraries: list[Any]) -> None:
         with self.lock:
             self.users += 1
             if self.users == 1:
-                libraries = _blas_libraries("scipy.linalg" in sys.modules)
-                self.before = [(library, library.get_num_threads()) for library in libraries]
-                for library in libraries:
-                    library.set_num_threads(1)
+                self.before = _limited(libraries)
 
     def leave(self) -> None:
         with self.lock:
             self.users -= 1
             if self.users == 0:
-                self.restore()
+                _restore(self.before)
 
-    def restore(self) -> None:
-        for library, threads in self.before:
-            library.set_num_threads(threads)
+
+def _limited(libraries: list[Any]) -> list[tuple[Any, int]]:
+    """Put libraries on one thread. Returns those that obeyed, with the number that they had."""
+    before = [(library, library.get_num_threads()) for library in libraries]
+    return [(library, count) for library, count in before if count != 1 and _set(library, 1)]
+
+
+def _restore(before: list[tuple[Any, int]]) -> None:
+    for library, count in before:
+        if library.get_num_threads() == 1:  # Or else the user has chosen a number meanwhile.
+            _set(library, count)
+
+
+def _set(library: Any, count: int) -> bool:
+    """threadpoolctl heeds only the thread that last set OpenBLAS, until that one lets go."""
+    library.set_num_threads(count)
+    if hasattr(library, "clear_controlling_thread"):
+        library.clear_controlling_thread()
+    return bool(library.get_num_threads() == count)
 
 
 @cache
-def _blas_libraries(_with_scipy: bool) -> list[Any]:
-    """Those that are loaded. SciPy brings its own."""
+def _blas_libraries(_with_scipy: bool) -> tuple[list[Any], list[Any]]:
+    """Those whose limit holds for the process, and those with one for each thread.
+
+    SciPy brings its own.
+    """
     from threadpoolctl import ThreadpoolController
 
-    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
+    found = ThreadpoolController().select(user_api="blas").lib_controllers
+    own = [library for library in found if getattr(library, "threading_layer", "") in _PER_THREAD]
+    return [library for library in found if library not in own], own
 
 
+_PER_THREAD = ("openmp", "intel", "gnu")  # OpenMP, as OpenBLAS and MKL name it.
 _limit = _BlasLimit()
 
 
 @contextmanager
 def serial_blas() -> Iterator[None]:
     """Keep BLAS on one thread: on small matrices its threads only spin, and starve ours."""
-    limit = _limit
-    limit.enter()
+    limit, (shared, own) = _limit, _blas_libraries("scipy.linalg" in sys.modules)
+    limit.enter(shared)
+    before = _limited(own)
     try:
         yield
     finally:
+        _restore(before)
         limit.leave()
 
 
@@ -105,7 +126,7 @@ def _after_fork() -> None:
     global _limit
     _pool.cache_clear()
     if _limit.users:
-        _limit.restore()
+        _restore(_limit.before)
     _limit = _BlasLimit()
 
 

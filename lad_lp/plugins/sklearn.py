@@ -7,10 +7,12 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from lad_lp.core.errors import InputError, require
-from lad_lp.core.inputs import Matrix, as_number, as_tau, as_weights
+from lad_lp.core.errors import InputError, require, warn
+from lad_lp.core.inputs import Matrix, as_number, as_tau, as_weights, require_unmasked
+from lad_lp.core.labels import by_position
 from lad_lp.core.problem import Problem
 from lad_lp.core.rows import Rows
+from lad_lp.core.solution import Solution, Status
 from lad_lp.modelling.conflicts import require_optimal
 from lad_lp.modelling.constraints import constraint_rows
 from lad_lp.modelling.fits import fit_of, observations
@@ -20,11 +22,15 @@ from lad_lp.solving.solve import SolverChoice, solve
 require("sklearn", "sklearn")
 
 from sklearn.base import BaseEstimator, RegressorMixin  # noqa: E402
+from sklearn.exceptions import ConvergenceWarning  # noqa: E402
 from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
 
 __all__ = ["QuantileRegressor"]
 
 _DENSE_UP_TO = 64  # Features.
+_LINPROG_METHODS = ("highs-ds", "highs-ipm", "revised simplex")
+# linprog's other options tune a solver that does not run, or a tolerance that has no use here.
+_LIMITS = {"maxiter": "max_iterations", "time_limit": "time_limit"}
 
 
 class QuantileRegressor(RegressorMixin, BaseEstimator):
@@ -41,7 +47,10 @@ class QuantileRegressor(RegressorMixin, BaseEstimator):
     bounds, A_ub, b_ub, A_eq, b_eq : optional
         Constraints on `coef_`, as for `lad`. The intercept is free.
     solver, max_iterations, time_limit
-        As for `solve`.
+        As for `solve`. scikit-learn's "highs-ds", "highs-ipm" and "revised simplex" mean "auto".
+    solver_options : dict, optional
+        As in scikit-learn. `maxiter` and `time_limit` are heeded: at either, `fit` warns and keeps
+        the best point so far. The rest have no effect.
 
     Attributes
     ----------
@@ -63,6 +72,8 @@ class QuantileRegressor(RegressorMixin, BaseEstimator):
     array([21.])
     """
 
+    solver_options: dict[str, Any] | None = None  # Pickles of release 1.0.0 have none.
+
     def __init__(
         self,
         *,
@@ -75,6 +86,7 @@ class QuantileRegressor(RegressorMixin, BaseEstimator):
         A_eq: Any = None,
         b_eq: Any = None,
         solver: SolverChoice = "auto",
+        solver_options: dict[str, Any] | None = None,
         max_iterations: int | None = None,
         time_limit: float | None = None,
     ) -> None:
@@ -87,12 +99,14 @@ class QuantileRegressor(RegressorMixin, BaseEstimator):
         self.A_eq = A_eq
         self.b_eq = b_eq
         self.solver = solver
+        self.solver_options = solver_options
         self.max_iterations = max_iterations
         self.time_limit = time_limit
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit dense or sparse X. A weight of 2 counts as a row given twice."""
         tau, alpha = self._settings()
+        by_position(X=X, y=y, sample_weight=sample_weight)
         X, y = self._validated(X, y, y_numeric=True)
         weights = as_weights(sample_weight, len(y), "sample_weight")
         if not weights.any():
@@ -104,13 +118,9 @@ class QuantileRegressor(RegressorMixin, BaseEstimator):
         lasso = [Rows.of(identity, np.zeros(k), penalty, penalty)] if penalty else []
         limits = constraint_rows(k, self.bounds, self.A_ub, self.b_ub, self.A_eq, self.b_eq)
         blocks += [Rows.of(self._widened(rows.A, 0.0), *rows[1:]) for rows in lasso + limits]
-        options: dict[str, Any] = {
-            "max_iterations": self.max_iterations,
-            "time_limit": self.time_limit,
-        }
-        solution = solve(Problem._of(blocks), self.solver, **options)
-        coef = require_optimal(fit_of(solution), self._labels(limits))[:k].copy()
-        if lasso and solution.dual is not None:
+        solution, x = self._solved(Problem._of(blocks), self._labels(limits))
+        coef = x[:k].copy()
+        if lasso and solution.certificate.ok and solution.dual is not None:
             # A multiplier inside its bounds proves a zero, which rounding must not hide.
             inside = np.abs(solution.dual[len(y) :][:k]) < (1 - 1e-3) * penalty
             coef[inside] = 0.0
@@ -129,6 +139,20 @@ class QuantileRegressor(RegressorMixin, BaseEstimator):
         tags.input_tags.sparse = True
         return tags
 
+    def _solved(self, problem: Problem, labels: list[str]) -> tuple[Solution, np.ndarray]:
+        if not isinstance(self.solver_options, dict | None):
+            raise InputError(f"solver_options is {self.solver_options!r}; pass a dict, or None")
+        given = {
+            _LIMITS[key]: v for key, v in (self.solver_options or {}).items() if key in _LIMITS
+        }
+        limits = {name: getattr(self, name) for name in _LIMITS.values()} | given
+        found = solve(problem, "auto" if self.solver in _LINPROG_METHODS else self.solver, **limits)
+        if given and found.status == Status.LIMIT and found.x is not None:
+            message = "the fit stopped at a limit in solver_options, and is not optimal; raise it"
+            warn(message, ConvergenceWarning)
+            return found, found.x
+        return found, require_optimal(fit_of(found), labels)
+
     def _settings(self) -> tuple[float, float]:
         alpha = as_number(self.alpha, "alpha")
         if not 0 <= alpha < np.inf:
@@ -138,6 +162,8 @@ class QuantileRegressor(RegressorMixin, BaseEstimator):
         return as_tau(self.quantile, "quantile"), alpha
 
     def _validated(self, *data: Any, **options: Any) -> Any:
+        for value, name in zip(data, "Xy", strict=False):
+            require_unmasked(value, name)
         try:
             return validate_data(self, *data, accept_sparse="csr", dtype=np.float64, **options)
         except ValueError as error:

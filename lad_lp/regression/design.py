@@ -7,6 +7,7 @@ columns from any other rows: new data to predict, or the next block of a large f
 from __future__ import annotations
 
 import math
+import pickle
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -19,6 +20,7 @@ from formulaic.parser.types import Factor, Term
 
 from lad_lp.core.errors import InputError
 from lad_lp.core.inputs import Matrix, as_floats, as_matrix, frozen
+from lad_lp.regression.evaluation import Statistics
 from lad_lp.regression.factors import Scope, Values
 from lad_lp.regression.formula import Formula, parse_formula
 from lad_lp.regression.size_limits import require_room
@@ -55,6 +57,19 @@ class Design:
         return pd.Series(full, index=self.table.index, name=name)
 
 
+class Context(dict[str, Any]):
+    """The user's names. They pickle even if they are modules, lambdas or local functions."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        import cloudpickle
+
+        return _unpacked, (cloudpickle.dumps(dict(self)),)
+
+
+def _unpacked(packed: bytes) -> Context:
+    return Context(pickle.loads(packed))
+
+
 @dataclass(frozen=True, eq=False)
 class Encoder:
     """A formula, and what it learnt from the first table that it encoded."""
@@ -65,11 +80,18 @@ class Encoder:
     spec: ModelSpec | None = None
     names: tuple[str, ...] = ()
 
-    def encode(self, data: Any, weights: Any = None, *, response: bool = True) -> Design:
+    def encode(
+        self,
+        data: Any,
+        weights: Any = None,
+        *,
+        response: bool = True,
+        statistics: Mapping[str, Statistics] | None = None,
+    ) -> Design:
         """The design of these rows, without those that have a missing value."""
         table = data if isinstance(data, Table) else Table(data)
         w = None if weights is None else _weights(table, weights)
-        scope, values, lost, missing = self._evaluate(table, w, response=response)
+        scope, values, lost, missing = self._evaluate(table, w, response, statistics or {})
         kept, encoder = scope.rows[~lost], self
         if len(kept):
             y = _response(values[0])[~lost] if response else np.empty(0)
@@ -83,7 +105,7 @@ class Encoder:
         """`kept` and `missing` without the matrix, and kept rows that show every category."""
         table = Table(data)
         w = None if weights is None else _weights(table, weights)
-        scope, values, lost, missing = self._evaluate(table, w, response=True)
+        scope, values, lost, missing = self._evaluate(table, w, True, {})
         kept = scope.rows[~lost]
         shows = np.arange(len(kept)) == 0
         for value in values:
@@ -92,16 +114,21 @@ class Encoder:
         return kept, missing, kept[shows]
 
     def _evaluate(
-        self, table: Table, weights: np.ndarray | None, *, response: bool
+        self,
+        table: Table,
+        weights: np.ndarray | None,
+        response: bool,
+        statistics: Mapping[str, Statistics],
     ) -> tuple[Scope, list[Values], np.ndarray, dict[str, int]]:
         """The factors' values, which of their rows are lost, and the counts of all that are."""
-        factors = [self.formula.response] * response + self.formula.predictors
-        scope, missing = self._scope(table, factors, weights)
+        factors = self.formula.factors if response else self.formula.predictors
+        scope, missing = self.scope(table, factors, weights)
+        scope = replace(scope, statistics=statistics)
         values = [scope.evaluate(factor) for factor in factors] if len(scope.rows) else []
         lost = _lost({value.label: value.missing() for value in values}, len(scope.rows), missing)
         return scope, values, lost, missing
 
-    def _scope(
+    def scope(
         self, table: Table, factors: list[Factor], weights: np.ndarray | None
     ) -> tuple[Scope, dict[str, int]]:
         """Incomplete rows go first, so that no transform sees them."""
@@ -126,8 +153,7 @@ class Encoder:
             )
         else:
             spec = self.spec
-            for value in values:
-                _require_known(value, spec, scope, lost)
+            by_label = {value.label: _as_known(value, spec, scope, lost) for value in values}
         try:
             with np.errstate(all="ignore"):
                 matrix = spec.get_model_matrix(
@@ -165,7 +191,8 @@ def build_design(
     if not isinstance(context, Mapping | None):
         raise InputError(f"context is a {type(context).__name__}; pass a dict of names to values")
     # Only what the formula mentions is kept, so that context=globals() still pickles.
-    used = {name: value for name, value in (context or {}).items() if name in formula}
+    named = parsed.names(parsed.factors)
+    used = Context({name: value for name, value in (context or {}).items() if name in named})
     design = Encoder(parsed, used).encode(table, weights)
     if not len(table):
         raise InputError("data has no rows; pass at least one")
@@ -225,14 +252,15 @@ def _plan(terms: list[Term], values: dict[str, Values], n: int) -> ModelSpec:
     return ModelSpec(SimpleFormula(terms, _ordering="none"), output=output, na_action="ignore")
 
 
-def _require_known(values: Values, spec: ModelSpec, scope: Scope, lost: np.ndarray) -> None:
-    """formulaic would take a category that it has not seen for the baseline."""
+def _as_known(values: Values, spec: ModelSpec, scope: Scope, lost: np.ndarray) -> Values:
+    """The values in the fit's own levels. formulaic would take any other for the baseline."""
     kind, state = spec.encoder_state.get(values.label, (None, {}))
     if kind is not None and (kind is Factor.Kind.NUMERICAL) != (values.categories is None):
         was, now = ("categories", "numbers") if values.categories is None else ("numbers", "text")
         raise InputError(f"{values.label} held {was} in the fit, but now holds {now}; convert it")
     if values.categories is not None and "categories" in state:
-        unseen = ~(values.categories.isin(state["categories"]).to_numpy() | lost)
+        known = values.at_levels(state["categories"])
+        unseen = known.missing() & ~lost
         if unseen.any():
             i = int(unseen.argmax())
             raise InputError(
@@ -240,3 +268,5 @@ def _require_known(values: Values, spec: ModelSpec, scope: Scope, lost: np.ndarr
                 f"{scope.table.place(scope.rows[i])}, which the fit has not seen; "
                 "drop that row, or give it a known category"
             )
+        return known
+    return values

@@ -3,24 +3,23 @@
 from __future__ import annotations
 
 import re
-from collections import ChainMap
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic.materializers import FactorValues
+from formulaic import FactorValues
 from formulaic.parser.types import Factor
-from formulaic.utils.cast import as_columns
-from formulaic.utils.stateful_transforms import stateful_eval
 
 from lad_lp.core.errors import InputError
+from lad_lp.regression.evaluation import Statistics, days, evaluate
 from lad_lp.regression.formula import Formula
-from lad_lp.regression.table import Table, unknown
-from lad_lp.regression.transforms import TRANSFORMS
+from lad_lp.regression.table import LONGEST_WHOLE, Table, unknown
+from lad_lp.regression.transforms import TRANSFORMS, as_levels
 
 _DENSE_CONTRASTS = re.compile(r"\b(helmert|poly|diff)\b", re.IGNORECASE)
+_MAY_OVERFLOW = re.compile(r"\*|<<|\b(?!I\(|astype\()\w+\(")
 _MOSTLY = 0.8  # Text is taken for damaged numbers if this share of its rows or values are numbers.
 
 
@@ -37,6 +36,14 @@ class Values:
         if self.categories is not None:
             return self.categories.isna().to_numpy()
         return np.logical_or.reduce([np.isnan(column) for column in self.numbers])
+
+    def at_levels(self, levels: list[Any]) -> Values:
+        """The categories as these levels, which they equal. Any other becomes missing."""
+        assert self.categories is not None
+        raw = coded = as_levels(self.categories, levels)
+        if isinstance(self.raw, FactorValues):
+            raw = FactorValues(coded, self.raw.__formulaic_metadata__)
+        return Values(self.label, raw, categories=coded)
 
     def size(self) -> tuple[int, float]:
         """About how many columns it makes, and how many of them are not zero in a row."""
@@ -59,6 +66,12 @@ class Scope:
     columns: Mapping[str, pd.Series]
     context: Mapping[str, Any]
     state: dict[str, Any]
+    statistics: Mapping[str, Statistics] = field(default_factory=dict)
+
+    def among(self, places: np.ndarray) -> Scope:
+        """For some of these rows."""
+        columns = {alias: column.iloc[places] for alias, column in self.columns.items()}
+        return replace(self, rows=self.rows[places], columns=columns)
 
     def evaluate(self, factor: Factor) -> Values:
         """The factor's values, which are finite numbers, categories or missing."""
@@ -79,15 +92,16 @@ class Scope:
     def _run(self, factor: Factor) -> Any:
         # Integers would overflow silently in x**3, but they make better names for levels.
         exact = factor.expr.startswith(("C(", "hashed("))
-        columns = {a: _plain(self.columns[a], exact) for a in self.formula.columns([factor])}
+        safe = not _MAY_OVERFLOW.search(factor.expr)
+        columns = {a: _plain(self.columns[a], exact, safe) for a in self.formula.columns([factor])}
         if factor.expr in columns:
             return columns[factor.expr]
         if factor.eval_method is Factor.EvalMethod.LOOKUP and factor.expr not in self.context:
             raise unknown("column", factor.expr, self.table.names)
-        names = ChainMap(columns, dict(self.context), TRANSFORMS)
+        names = {**TRANSFORMS, **self.context, **columns}
         try:
             with np.errstate(all="ignore"):
-                return stateful_eval(factor.expr, names, None, self.state, None)
+                return evaluate(factor.expr, names, self.state, self.statistics.get(factor.expr))
         except NameError as error:
             called = f"{error.name}(" in factor.expr
             kind, known = ("function", TRANSFORMS) if called else ("column", self.table.names)
@@ -103,19 +117,26 @@ class Scope:
                     "a value is outside the spline's range; drop that row, or add "
                     "extrapolation='extend' or 'clip' to the term"
                 )
+            elif "xor" in reason:
+                reason = "^ is not a power in Python; write **"
             text = [c for c in columns.values() if c.dtype == "str" and not exact]
             for column in text:
                 self._refuse_damaged_numbers(self.formula.label(factor), column)
             raise InputError(f"cannot compute {self.formula.label(factor)}: {reason}") from error
 
     def _parts(self, label: str, values: Any) -> list[pd.Series]:
-        split = as_columns(values) if getattr(values, "ndim", 0) == 2 else values
-        parts = list(split.values()) if isinstance(split, dict) else [split]
+        if isinstance(values, dict | pd.DataFrame):
+            parts = [part for _, part in values.items()]
+        else:
+            parts = (
+                list(values.T) if isinstance(values, np.ndarray) and values.ndim == 2 else [values]
+            )
         if not parts or any(np.shape(part) != self.rows.shape for part in parts):
             raise InputError(f"{label} does not give one value for each row; use a column in it")
         return [pd.Series(part, copy=False).reset_index(drop=True) for part in parts]
 
     def _finite(self, label: str, values: pd.Series) -> np.ndarray:
+        values = days(values)
         if values.dtype.kind not in "biuf":
             raise InputError(
                 f"{label} holds {values.dtype} values; convert them to real numbers, "
@@ -149,10 +170,19 @@ class Scope:
         )
 
 
-def _plain(column: pd.Series, exact: bool) -> pd.Series:
-    """A column with no missing values, in a dtype that NumPy knows."""
+def _plain(column: pd.Series, exact: bool, safe: bool) -> pd.Series:
+    """A column with no missing values, in a dtype that NumPy knows.
+
+    Whole numbers stay so if they are `exact`, or too long for a float and `safe` from overflow.
+    """
     if isinstance(column.dtype, pd.CategoricalDtype):
         return column.cat.remove_unused_categories()
-    if column.dtype.kind in "iu":
-        return column.astype(np.int64 if exact else float)
+    if column.dtype == object:  # Whole numbers of more than 64 bits.
+        return column if exact else column.astype(float)
+    if column.dtype.kind in "iu" and len(column):
+        largest = max(int(column.max()), -int(column.min()))
+        if largest >= 1 << 63:
+            return column.astype(object if exact else float)
+        whole = exact or (safe and LONGEST_WHOLE < largest < 1 << 62)
+        return column.astype(np.int64 if whole else float)
     return column.astype(bool) if column.dtype.kind == "b" else column

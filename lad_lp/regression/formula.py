@@ -14,10 +14,11 @@ from functools import partial
 from typing import Any
 
 import formulaic
+import pandas as pd
 from formulaic.parser import DefaultFormulaParser, DefaultOperatorResolver
 from formulaic.parser.types import Factor, Operator, Term
 
-from lad_lp.core.errors import InputError
+from lad_lp.core.errors import InputError, warn
 from lad_lp.regression.table import unknown
 
 MOST_PRODUCTS = 50_000
@@ -49,6 +50,14 @@ class Formula:
         factors = dict.fromkeys(factor for term in self.terms for factor in term.factors)
         return [f for f in factors if f.eval_method is not Factor.EvalMethod.LITERAL]
 
+    @property
+    def factors(self) -> list[Factor]:
+        return [self.response, *self.predictors]
+
+    def names(self, factors: Sequence[Factor]) -> set[str]:
+        """The words in these factors' code."""
+        return {word for factor in factors for word in re.findall(r"\w+", factor.expr)}
+
     def columns(self, factors: Sequence[Factor]) -> dict[str, str]:
         """The columns that these factors read, by alias."""
         found = (match for factor in factors for match in _ALIAS.finditer(factor.expr))
@@ -74,11 +83,13 @@ def parse_formula(text: Any, headers: Sequence[str], *, reserved: Collection[str
         raise InputError(f'formula is {text!r:.80}; pass text such as "y ~ x1 + x2"')
     aliases = {name: f"_column{i}_" for i, name in enumerate(headers)}
     available = [alias for name, alias in aliases.items() if name not in reserved]
+    columns = formulaic.ModelSpec.from_spec([]).get_materializer(pd.DataFrame(columns=available))
+    operators = _WatchedOperators()
     try:
         parsed = formulaic.Formula.from_spec(
             _WORD.sub(lambda word: _aliased(word, aliases), text),
-            parser=DefaultFormulaParser(operator_resolver=_BoundedOperators()),
-            context={"__formulaic_variables_available__": available},
+            parser=DefaultFormulaParser(operator_resolver=operators),
+            context=columns.layered_context,
         )
     except InputError:
         raise
@@ -95,22 +106,50 @@ def parse_formula(text: Any, headers: Sequence[str], *, reserved: Collection[str
         raise InputError(f"the formula {text!r} needs one response; put arithmetic inside I(...)")
     if not right:
         raise InputError(f"the formula {text!r} has no terms; add one, or 1 for an intercept")
+    left_out = {*map(aliases.get, reserved), *(m[0] for m in _ALIAS.finditer(str(left)))}
+    for term, remark in operators.swallowed:
+        if term not in left_out or "taken away" not in remark:
+            warn(f"in the formula {text[:200]!r}, {_restored(remark, headers)}")
     return Formula(text, tuple(headers), left[0].factors[0], tuple(right))
 
 
-class _BoundedOperators(DefaultOperatorResolver):
-    """formulaic's operators, which would spend hours on expanding a formula such as y ~ .**9."""
+class _WatchedOperators(DefaultOperatorResolver):
+    """formulaic's operators, which would spend hours on y ~ .**9, and read x**2 as x in silence."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.swallowed: list[tuple[str, str]] = []
 
     @property
     def operators(self) -> list[Operator]:
         operators: list[Any] = super().operators
         for operator in operators:
-            if operator.symbol in ("*", ":", "**", "^"):
-                operator.to_terms = partial(_crossed, operator.symbol, operator.to_terms)
+            if operator.arity == 2 and operator.symbol in ("*", ":", "**", "^", "-"):
+                operator.to_terms = partial(self._apply, operator.symbol, operator.to_terms)
         return operators
 
+    def _apply(
+        self, symbol: str, expand: Callable[..., Any], left: Any, right: Any, **given: Any
+    ) -> Any:
+        expand = partial(expand, **given)
+        if symbol == "-":
+            self.swallowed += [
+                (str(term), f"{term} is taken away, but is no term; write I(a - b) to subtract")
+                for term in right
+                if term not in left and _ALIAS.search(str(term))
+            ]
+            return expand(left, right)
+        terms = _crossed(symbol, expand, left, right)
+        if len(left) == len(right) == 1 and list(terms) == list(left):
+            (term,), (other,) = left, right
+            if str(other) != "1":
+                meant = f"{term}**{other}" if symbol in ("**", "^") else f"{term}*{other}"
+                remark = f"{term}{symbol}{other} is only {term}; write I({meant}) for arithmetic"
+                self.swallowed.append((str(term), remark))
+        return terms
 
-def _crossed(symbol: str, expand: Callable[..., Any], left: Any, right: Any, **options: Any) -> Any:
+
+def _crossed(symbol: str, expand: Callable[..., Any], left: Any, right: Any) -> Any:
     products, what = len(left) * len(right), f"{len(left):,} terms {symbol} {len(right):,} terms"
     if symbol in ("**", "^") and (power := str(next(iter(right)))).isdecimal():
         products = max(len(left), 2) ** min(int(power), 64)
@@ -120,7 +159,7 @@ def _crossed(symbol: str, expand: Callable[..., Any], left: Any, right: Any, **o
             f"the design is too large: {what} in the formula makes over {MOST_PRODUCTS:,} "
             "products; cross fewer terms, or lower the power"
         )
-    return expand(left, right, **options)
+    return expand(left, right)
 
 
 def _aliased(word: re.Match[str], aliases: dict[str, str]) -> str:

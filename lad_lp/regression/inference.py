@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
+from scipy.special import stdtr, stdtrit
 
 from lad_lp.core.errors import InputError
 from lad_lp.core.inputs import as_count, as_tau
@@ -21,7 +21,8 @@ from lad_lp.regression.sample import InferenceError, Sample, row_lengths
 from lad_lp.regression.table import Table, unknown
 
 _SANDWICHES = {"iid": sandwich.iid, "nid": sandwich.nid, "ker": sandwich.ker}
-METHODS = (*_SANDWICHES, "bootstrap", "force")
+_INVERTED = ("force",)  # These give intervals by inverting a test, and no covariance.
+METHODS = (*_SANDWICHES, "bootstrap", *_INVERTED)
 _OPTIONS = ("cluster", "draws", "seed", "progress")
 
 
@@ -77,16 +78,30 @@ class Inference:
         clusters = self._clusters(method)
         return self.degrees if clusters is None else min(int(clusters.max()), self.degrees)
 
-    def std_errors(self, method: Method) -> np.ndarray:
-        z = self._quantile(0.05)
+    def root(self, method: Method) -> np.ndarray:
+        """M, with M M' the covariance. The bootstrap's has a column for each draw."""
+        self._quantile(0.05)
+        if method.name in _INVERTED:
+            raise InferenceError(f"the method {method.name!r} gives no covariance; use 'nid'")
         if method.name == "bootstrap":
             fits = self._resampled(method)
-            errors = row_lengths((fits - fits.mean(axis=0)).T) / np.sqrt(len(fits) - 1)
-        elif method.name == "force":
-            errors = np.ptp(self.intervals(method, 0.05), axis=0) / (2 * z)
+            used = ~np.isnan(fits).all(axis=1)
+            moves = np.where(used[:, None], fits - fits[used].mean(axis=0), 0.0)
+            root = moves.T / np.sqrt(used.sum() - 1)
         else:
-            errors = self._once(method.name, lambda: _SANDWICHES[method.name](self.sample))
-        return np.where(self.sample.fixed, 0.0, errors)
+            root = self._once(("root", method.name), lambda: _SANDWICHES[method.name](self.sample))
+        return np.where(self.sample.fixed[:, None], 0.0, root)
+
+    def std_errors(self, method: Method) -> np.ndarray:
+        if method.name not in _INVERTED:
+            return row_lengths(self.root(method))
+        lower, upper = self.intervals(method, 0.05)
+        return np.where(self.sample.fixed, 0.0, (upper - lower) / (2 * self._quantile(0.05)))
+
+    def pvalues(self, method: Method) -> np.ndarray:
+        """For each coefficient, of the test that it is 0. NaN if the constraints fix it."""
+        errors = np.where(self.sample.fixed, np.nan, self.std_errors(method))
+        return 2 * stdtr(self.degrees_of(method), -np.abs(self.sample.coef / errors))
 
     def intervals(self, method: Method, alpha: float) -> np.ndarray:
         """The k lower ends and the k upper ends."""
@@ -96,6 +111,7 @@ class Inference:
             if (method.draws + 1) * alpha < 2:
                 needed = int(np.ceil(2 / alpha))
                 raise InputError(f"alpha = {alpha:g} needs {needed} draws or more; raise draws")
+            fits = fits[~np.isnan(fits).all(axis=1)]
             return np.quantile(fits, [alpha / 2, 1 - alpha / 2], axis=0, method="weibull")
         if method.name == "force":
             return self._once(z, lambda: self._moving(force_intervals(self.sample, z)))
@@ -126,7 +142,10 @@ class Inference:
         """These refits, unless a coefficient differs among them by rounding error only."""
         sample = self.sample
         unit = row_lengths(sample.whitener) * np.median(np.abs(sample.residuals))
-        stuck = np.ptp(fits, axis=0) <= 1e-13 * np.abs(sample.coef) + 1e-9 * unit
+        stuck = (
+            np.ptp(fits[~np.isnan(fits).all(axis=1)], axis=0)
+            <= 1e-13 * np.abs(sample.coef) + 1e-9 * unit
+        )
         stuck &= ~sample.fixed
         if stuck.any() or sample.ties == len(sample.y):
             raise InferenceError(

@@ -17,16 +17,15 @@ from lad_lp.core.errors import InputError, require
 from lad_lp.core.files import replacing
 from lad_lp.core.text import printable
 from lad_lp.regression.design import Design
+from lad_lp.regression.estimate import Estimate
 from lad_lp.regression.inference import Method
 from lad_lp.regression.sample import InferenceError
 from lad_lp.regression.summary import title
-from lad_lp.regression.table import unknown
+from lad_lp.regression.table import chosen
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-    from lad_lp.regression.results import Regression
 
 Target: TypeAlias = str | os.PathLike[str] | None
 
@@ -45,7 +44,7 @@ class _Axis(NamedTuple):
     groups: dict[str, np.ndarray]
 
 
-def plot_fit(result: Regression, path: Target) -> Figure:
+def plot_fit(result: Estimate, path: Target) -> Figure:
     """The data with the fit and the points that determine it, beside the residuals."""
     design, axis = result._design, _axis(result._design)
     fitted = design.X @ result._coef
@@ -71,7 +70,7 @@ def plot_fit(result: Regression, path: Target) -> Figure:
 
 
 def plot_levels(
-    results: Sequence[Regression],
+    results: Sequence[Estimate],
     path: Target,
     names: Sequence[str] | None,
     method: Method | None,
@@ -80,7 +79,7 @@ def plot_levels(
     """Each coefficient against tau, after the data with every fit if they can be drawn."""
     results = sorted(results, key=lambda result: result.tau)
     design, taus = results[0]._design, [result.tau for result in results]
-    columns = _chosen(design.names, names)
+    columns = chosen(design.names, design.names[:_MOST_PANELS] if names is None else names)
     bands, remark = _bands(results, method, alpha)
     if names is None and len(columns) < len(design.names):
         remark += f" The first {len(columns)} of {len(design.names)} coefficients are shown."
@@ -146,7 +145,7 @@ def _axis(design: Design) -> _Axis | None:
     return _Axis(name, x, groups)
 
 
-def _curve(result: Regression, axis: _Axis, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _curve(result: Estimate, axis: _Axis, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The fit through these rows: between them too, if it is a function of the row alone."""
     design, formula = result._design, result._design.encoder.formula
     rows = np.append(rows[:: math.ceil(len(rows) / _MOST_VERTICES)], rows[-1])
@@ -156,13 +155,14 @@ def _curve(result: Regression, axis: _Axis, rows: np.ndarray) -> tuple[np.ndarra
     names = formula.columns(formula.predictors).values()
     new = {name: design.table.column(name)[like].array for name in names} | {axis.name: grid}
     with suppress(InputError):  # A column of categories has nothing between its values.
-        curve = result.predict(new).to_numpy()
+        between = result._predictor.encode(new, quiet=True)
+        curve = between.spread(between.X @ result._coef, "").to_numpy()
         if np.allclose(curve[np.searchsorted(grid, x)], fitted, 1e-9, 1e-6 * np.ptp(fitted)):
             return grid, curve
     return x, fitted
 
 
-def _marked(result: Regression) -> tuple[np.ndarray, str]:
+def _marked(result: Estimate) -> tuple[np.ndarray, str]:
     if result.loss != "chebyshev":
         return result._interpolated, "interpolated"
     weights = result._design.weights
@@ -171,18 +171,8 @@ def _marked(result: Regression) -> tuple[np.ndarray, str]:
     return errors >= (1 - 1e-9) * errors.max(), "largest error"
 
 
-def _chosen(known: Sequence[str], names: Sequence[str] | None) -> list[int]:
-    names = [names] if isinstance(names, str) else known[:_MOST_PANELS] if names is None else names
-    if not len(names):
-        raise InputError("names is empty; name a coefficient, or pass None")
-    for name in names:
-        if name not in known:
-            raise unknown("coefficient", str(name), known)
-    return [known.index(name) for name in names]
-
-
 def _bands(
-    results: Sequence[Regression], method: Method | None, alpha: float
+    results: Sequence[Estimate], method: Method | None, alpha: float
 ) -> tuple[np.ndarray, str]:
     """Each level's intervals, NaN where the method does not hold, and a caption."""
     bands = np.full((len(results), 2, len(results[0]._coef)), np.nan)
@@ -200,7 +190,7 @@ def _bands(
     return bands, remark
 
 
-def _fan(panel: Axes, axis: _Axis, results: Sequence[Regression]) -> None:
+def _fan(panel: Axes, axis: _Axis, results: Sequence[Estimate]) -> None:
     design, rows = results[0]._design, axis.groups["fit"]
     colours = require("matplotlib", "plot").colormaps["viridis"]
     _points(panel, axis.x, design.y, "0.2")

@@ -29,6 +29,7 @@ def regress(
     constraints: str | Iterable[str] | None = (),
     *,
     loss: str = "quantile",
+    non_crossing: bool = False,
     solver: SolverChoice = "auto",
     context: Mapping[str, Any] | None = None,
     max_iterations: int | None = None,
@@ -51,6 +52,9 @@ def regress(
         Linear in the coefficients' names, such as "0 <= x1 + 2*x2 <= 1". Parsed, not evaluated.
     loss : {"quantile", "lad", "chebyshev"}
         The objective: the pinball sum, the absolute sum, or the largest absolute residual.
+    non_crossing : bool
+        With several levels: minimise their total loss while no fit lies above that of a higher
+        level at any row of the data.
     solver, max_iterations, time_limit
         As for `solve`.
     context : mapping, optional
@@ -77,7 +81,7 @@ def regress(
     options: dict[str, Any] = dict(parsed.options(), weights=design.weights, solver=solver)
     options.update(max_iterations=max_iterations, time_limit=time_limit)
     if loss == "quantile":
-        fits = quantiles(design.X, design.y, taus, **options)
+        fits = quantiles(design.X, design.y, taus, non_crossing=non_crossing, **options)
     else:
         fits = [_WITHOUT_TAU[loss](design.X, design.y, **options)]
     results = []

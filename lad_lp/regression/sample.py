@@ -17,6 +17,7 @@ from lad_lp.core.rows import Rows
 from lad_lp.core.solution import Solution, Status
 from lad_lp.core.tolerances import play
 from lad_lp.kernels.threads import serial_blas, share
+from lad_lp.modelling.fits import Fit
 from lad_lp.solving.solve import solve
 
 Job = TypeVar("Job")
@@ -24,17 +25,19 @@ Result = TypeVar("Result")
 
 _SHARED_FROM = 20_000  # Entries of X.
 _DEPENDENT = 1e-12  # A pivot this small, among columns of length 1, is taken for 0.
+_MOVED = 1e-6  # Of a null vector's largest entry: the root of _DEPENDENT, as X'X may be used.
 
 
 class InferenceError(InputError):
     """A method of inference does not hold for this fit."""
 
 
-def met_exactly(A: Matrix, y: np.ndarray, coef: np.ndarray, solution: Solution) -> np.ndarray:
+def met_exactly(A: Matrix, y: np.ndarray, fit: Fit) -> np.ndarray:
     """Which rows have a.coef = y, to within what the solution's certificate allows."""
-    assert solution.x is not None and solution.dual is not None
+    coef, solution = fit.coef, fit.solution
+    assert coef is not None and solution.x is not None and solution.dual is not None
     tolerance = solution.certificate.tolerance
-    errors = play(solution.problem.blocks, solution.x, tolerance)[: len(coef)]
+    errors = play(solution.problem.blocks, solution.x, tolerance)[fit._first :][: len(coef)]
     error = tolerance * np.abs(y) + abs(A) @ errors
     return np.abs(y - A @ coef) <= 2 * error
 
@@ -107,20 +110,29 @@ class Sample:
 
     def inverse_root(self, f: np.ndarray | None, trouble: str) -> np.ndarray:
         """W with W W' = (X' diag(f) X)^-1, within the directions that E leaves free."""
+        T, N, lengths = self._triangle(f)
+        if len(T) < self.free:
+            raise InferenceError(f"{self.names[np.flatnonzero(self.left_open(f))[-1]]} {trouble}")
+        W = linalg.solve_triangular(T, N.T, trans="T").T / lengths[:, None]
+        return np.where(self.fixed[:, None], 0.0, W)
+
+    def left_open(self, f: np.ndarray | None) -> np.ndarray:
+        """Which coefficients the rows of positive f do not determine."""
+        T, N, _ = self._triangle(f)
+        rank = len(T)
+        null = np.abs(N[:, rank:] - N[:, :rank] @ linalg.solve_triangular(T[:, :rank], T[:, rank:]))
+        return np.asarray((null > _MOVED * null.max(axis=0)).any(axis=1))
+
+    def _triangle(self, f: np.ndarray | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The independent rows of the QR factor of X's free directions N, in scaled columns."""
         R = self.root(f)
         lengths = np.abs(R).max(axis=0)
         lengths = np.where(lengths > 0, lengths, self.lengths)
-        N = np.linalg.svd(_unit_rows(self.E / lengths))[2][len(lengths) - self.free :].T
+        N = np.eye(len(lengths))
+        if len(self.E):
+            N = np.linalg.svd(_unit_rows(self.E / lengths))[2][len(lengths) - self.free :].T
         T, order = linalg.qr(R / lengths @ N, mode="r", pivoting=True)
-        N, rank = N[:, order], int((np.abs(T.diagonal()) > _DEPENDENT).sum())
-        if rank < self.free:
-            others = linalg.solve_triangular(T[:rank, :rank], T[:rank, rank])
-            null = np.abs(N[:, rank] - N[:, :rank] @ others)
-            raise InferenceError(
-                f"{self.names[np.flatnonzero(null > null.max() / 1e3)[-1]]} {trouble}"
-            )
-        W = linalg.solve_triangular(T[:rank], N.T, trans="T").T / lengths[:, None]
-        return np.where(self.fixed[:, None], 0.0, W)
+        return T[: (np.abs(T.diagonal()) > _DEPENDENT).sum()], N[:, order], lengths
 
     def refit(self, tau: float, *, counts: Any = 1.0, force: np.ndarray | None = None) -> Solution:
         """Minimise the sum of counts * pinball_tau(r), less force.b, from the fit in hand."""

@@ -1,8 +1,9 @@
-"""Standard errors from an estimate of the density at the quantile.
+"""Covariances from an estimate of the density at the quantile.
 
 The covariance is tau (1 - tau) H^-1 X'X H^-1, where H = X' diag(f) X, and f_i is the density of
 row i's response at its quantile (Koenker, Quantile Regression, 2005, section 3.4). Bandwidths and
-windows are those of R's quantreg, so that the numbers agree.
+windows are those of R's quantreg, so that the numbers agree. Each method returns a root M of the
+covariance, M = sqrt(tau (1 - tau)) H^-1 R' with R'R = X'X, so that no square overflows.
 """
 
 from __future__ import annotations
@@ -33,7 +34,7 @@ def iid(sample: Sample) -> np.ndarray:
     line = lad(np.column_stack([np.ones(len(ranks)), (ranks + 1) / (n - k)]), nearest).coef
     if line is None or line[1] <= 1e-9 * np.abs(nearest).max():
         raise InferenceError(_TIES)
-    return _spread(sample) * line[1] * row_lengths(sample.whitener)
+    return line[1] * _sandwich(sample, sample.whitener)
 
 
 def nid(sample: Sample) -> np.ndarray:
@@ -46,16 +47,18 @@ def nid(sample: Sample) -> np.ndarray:
     error = abs(sample.X) @ (ROUNDING * np.abs(low) + ROUNDING * np.abs(high))
     apart = rise > error + 1e-9 * np.median(np.abs(rise))
     W = _bread(sample, np.divide(2 * h, rise, out=np.zeros(len(rise)), where=apart), "ker")
-    errors = _sandwich(sample, W)
+    root = _sandwich(sample, W)
     if not apart.all():
         # Such rows are in X'X but not in H, so one of high leverage would make up the error.
-        unfounded = _sandwich(sample, W, 1.0 * ~apart) > _MOST_UNFOUNDED * errors
+        unfounded = row_lengths(_sandwich(sample, W, 1.0 * ~apart)) > _MOST_UNFOUNDED * row_lengths(
+            root
+        )
         if unfounded.any():
             raise InferenceError(
                 f"{sample.names[np.flatnonzero(unfounded)[-1]]} rests on rows where the fits at "
                 "nearby levels meet or cross; use the method 'ker'"
             )
-    return errors
+    return root
 
 
 def ker(sample: Sample) -> np.ndarray:
@@ -86,7 +89,7 @@ def _bread(sample: Sample, f: np.ndarray, other: str) -> np.ndarray:
 
 
 def _sandwich(sample: Sample, W: np.ndarray, rows: np.ndarray | None = None) -> np.ndarray:
-    return _spread(sample) * row_lengths(W @ (sample.root(rows) @ W).T)
+    return _spread(sample) * (W @ (sample.root(rows) @ W).T)
 
 
 def _spread(sample: Sample) -> float:

@@ -4,20 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from itertools import zip_longest
-from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.special import stdtr
 
 from lad_lp.core.inputs import as_tau
+from lad_lp.core.solution import Certificate
 from lad_lp.core.text import printable
 from lad_lp.regression import sandwich
+from lad_lp.regression.estimate import Estimate
 from lad_lp.regression.inference import Method
 from lad_lp.regression.sample import InferenceError
 from lad_lp.solving.solvers import SOLVERS
-
-if TYPE_CHECKING:
-    from lad_lp.regression.results import Regression
 
 _MOST_COEFFICIENTS = 2000  # Inference is cubic in their number, and a summary should be prompt.
 LOSSES = {
@@ -25,10 +22,11 @@ LOSSES = {
     "lad": ("Least absolute deviations", "absolute sum"),
     "chebyshev": ("Chebyshev fit", "largest absolute residual"),
 }
+_JOINT = "fitted with the other levels; standard errors are those of a separate fit"
 _UNIQUE = {
     True: "yes",
     False: "no: other coefficients fit as well; solution_set gives their range",
-    None: "not known: the set of optima could not be proved",
+    None: "not known: the set of optima could not be found",
 }
 
 
@@ -39,11 +37,11 @@ class Text(str):
         return str(self)
 
 
-def title(result: Regression) -> str:
+def title(result: Estimate) -> str:
     return LOSSES[result.loss][0].format(result.tau)
 
 
-def summarise(result: Regression, method: Method | None, alpha: float) -> Text:
+def summarise(result: Estimate, method: Method | None, alpha: float) -> Text:
     table, remarks = _coefficients(result, method, as_tau(alpha, "alpha"))
     fit, design = result.fit, result._design
     weighted = "" if design.weights is None else "weighted "
@@ -54,7 +52,8 @@ def summarise(result: Regression, method: Method | None, alpha: float) -> Text:
         "Objective": f"{fit.objective:.10g} ({weighted}{LOSSES[result.loss][1]})",
         "Pseudo R-squared": "none: the response is constant" if np.isnan(r2) else f"{r2:.4f}",
         "Status": f"{fit.status}, by the solver {fit.solution.solver}",
-        "Certificate": str(fit.certificate),
+        **verdict(fit.certificate),
+        "Non-crossing": _JOINT * result._joint,
         "Unique": _UNIQUE[result.unique],
         "Aliased columns": listed(result.aliased) if own else "not sought by this solver",
         "Binding constraints": listed(result.binding) if result._constraints.texts else "",
@@ -64,6 +63,16 @@ def summarise(result: Regression, method: Method | None, alpha: float) -> Text:
     return laid_out(title(result), design.encoder.formula.text, table, facts)
 
 
+def verdict(certificate: Certificate) -> dict[str, str]:
+    """A certificate's lines. Only what holds for the numbers as given is called proved."""
+    if not certificate.ok or certificate.exact:
+        return {"Certificate": str(certificate)}
+    return {
+        "Certificate": f"accepted with caveats (gap {certificate.gap:.2g})",
+        "Caveats": "; ".join(certificate.caveats),
+    }
+
+
 def laid_out(heading: str, formula: str, table: list[str], facts: dict[str, str]) -> Text:
     """A summary from its parts. Facts that are empty are left out."""
     lines = [f"{heading}: {' '.join(formula.split())}", "", *table, ""]
@@ -71,7 +80,7 @@ def laid_out(heading: str, formula: str, table: list[str], facts: dict[str, str]
     return Text("\n".join(printable(line).rstrip() for line in lines))
 
 
-def _rows(result: Regression) -> str:
+def _rows(result: Estimate) -> str:
     design = result._design
     text = f"{len(design.kept)} used"
     if unweighted := int((~result._counted).sum()):
@@ -91,7 +100,7 @@ def listed(items: Sequence[str], empty: str = "none") -> str:
 
 
 def _coefficients(
-    result: Regression, method: Method | None, alpha: float
+    result: Estimate, method: Method | None, alpha: float
 ) -> tuple[list[str], dict[str, str]]:
     """The lines of the table, and remarks on its standard errors."""
     names, aliased = result._design.names, set(result.aliased)
@@ -104,6 +113,7 @@ def _coefficients(
                 row += cells
             remark = str(method) + ", with aliased columns held at 0" * bool(aliased)
             caution = sandwich.caution(result._inference.sample) if method.name == "nid" else ""
+            caution = caution or left_open(names, result._inference.std_errors(method))
     except InferenceError as error:
         remark = f"none by {method}: {error}"
     for name, row in zip(names, rows[1:], strict=True):
@@ -112,23 +122,33 @@ def _coefficients(
     return aligned(rows), {"Standard errors": remark, "Caution": caution}
 
 
+def left_open(names: Sequence[str], values: np.ndarray) -> str:
+    """A remark on the coefficients for which the bootstrap gave NaN, if there are any."""
+    lost = np.flatnonzero(np.isnan(values))
+    if not len(lost):
+        return ""
+    return (
+        f"many resamples of the clusters leave {names[lost[-1]]} undetermined, so it has no "
+        f"standard error; that is so of {len(lost)} of the {len(names)} coefficients"
+    )
+
+
 def aligned(rows: list[list[str]]) -> list[str]:
     first, *widths = (max(map(len, column)) for column in zip_longest(*rows, fillvalue=""))
     return ["  ".join([row[0].ljust(first), *map(str.rjust, row[1:], widths)]) for row in rows]
 
 
-def _inferred(result: Regression, method: Method, alpha: float) -> list[list[str]]:
+def _inferred(result: Estimate, method: Method, alpha: float) -> list[list[str]]:
     if len(result._coef) > _MOST_COEFFICIENTS:
         raise InferenceError(f"a summary stops at {_MOST_COEFFICIENTS} terms; call std_errors")
     inference = result._inference
     errors, (lower, upper) = inference.std_errors(method), inference.intervals(method, alpha)
-    degrees = inference.degrees_of(method)
+    columns = (result._coef, errors, inference.pvalues(method), lower, upper)
     rows = [["std error", "t", "p", f"{50 * alpha:g}%", f"{100 - 50 * alpha:g}%"]]
-    for coef, error, low, high in zip(result._coef, errors, lower, upper, strict=True):
-        if error == 0:
-            rows.append(["fixed"])
+    for coef, error, p, low, high in zip(*columns, strict=True):
+        if not error > 0:
+            rows.append(["fixed" if error == 0 else "none"])
             continue
-        p = 2 * stdtr(degrees, -abs(coef / error))
         shown = f"{p:.4f}" if p >= 1e-4 else "<0.0001"
         rows.append([f"{error:.6g}", f"{coef / error:z.2f}", shown, f"{low:.6g}", f"{high:.6g}"])
     return rows

@@ -6,10 +6,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import lad_lp as ll
-from lad_lp.kernels.threads import share
+from lad_lp.kernels.threads import serial_blas, share
 from tests.methods.screening.test_screening import regression
 
 
@@ -64,3 +64,18 @@ def test_ctrl_c_stops_a_fit_in_its_exchanges():
         output, errors = process.communicate()
     assert "KeyboardInterrupt" in errors
     assert "finished" not in output
+
+
+def blas_threads():
+    return {item["num_threads"] for item in threadpool_info() if item["user_api"] == "blas"}
+
+
+def test_the_last_thread_to_finish_restores_blas_and_the_users_limits_still_work():
+    before, scope = blas_threads(), serial_blas()
+    with ThreadPoolExecutor(1) as first, ThreadPoolExecutor(1) as last:
+        first.submit(scope.__enter__).result()
+        assert blas_threads() == {1}
+        last.submit(scope.__exit__, None, None, None).result()
+        assert blas_threads() == before
+        with threadpool_limits(1, "blas"):
+            assert blas_threads() == {1}

@@ -1,3 +1,4 @@
+import gc
 import pickle
 import threading
 
@@ -194,3 +195,15 @@ def test_a_source_that_x_and_y_share_is_read_once_a_pass(kind):
 def test_a_delayed_value_is_refused_with_the_cure():
     with pytest.raises(ll.InputError, match="X is a Delayed; give it a shape"):
         quantile(dask.delayed(np.ones((3, 1))), np.ones(3))
+
+
+def test_the_residuals_outlive_the_name_of_persisted_data():
+    local = {"host": "127.0.0.1", "dashboard_address": None, "processes": False}
+    with Client(n_workers=1, silence_logs=50, **local) as client:
+        frame = pd.DataFrame({"x": np.arange(12.0), "y": np.arange(12.0) ** 2})
+        data = dd.from_pandas(frame, npartitions=2).persist()
+        fit = quantile(data[["x"]], data.y)
+        del data
+        gc.collect()
+        client.submit(int).result()  # By now the scheduler has heard of any release.
+        np.testing.assert_allclose(fit.residuals.compute(), frame.y - frame.x * fit.coef[0])

@@ -5,6 +5,7 @@ import pytest
 from scipy import sparse
 from scipy.optimize import linprog
 from sklearn import linear_model
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import mean_pinball_loss
 from sklearn.utils.estimator_checks import check_estimator
 
@@ -88,3 +89,21 @@ def test_a_conflict_names_its_constraints():
 def test_a_bad_setting_is_named(options):
     with pytest.raises(ll.InputError, match=next(iter(options))):
         QuantileRegressor(**options).fit(*data()[:2])
+
+
+def test_a_limit_in_solver_options_warns_and_keeps_the_best_point():
+    X, y, _ = data(k=20)
+    with pytest.warns(ConvergenceWarning):
+        model = QuantileRegressor(alpha=0, solver_options={"maxiter": 1, "disp": False}).fit(X, y)
+    assert not model.certificate_.ok and np.isfinite(model.predict(X)).all()
+
+
+def test_a_masked_value_is_never_used():
+    X, y, weights = data()
+    model = QuantileRegressor().fit(X, y)
+    for i in range(3):
+        given = [np.ma.masked_greater(v, 1) if j == i else v for j, v in enumerate((X, y, weights))]
+        with pytest.raises(ll.InputError, match="masked"):
+            QuantileRegressor().fit(*given)
+    with pytest.raises(ll.InputError, match="masked"):
+        model.predict(np.ma.masked_greater(X, 1))

@@ -2,10 +2,11 @@ import formulaic
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from scipy import sparse
 
-from lad_lp import InputError
+from lad_lp import DataWarning, InputError, LabelWarning
 from lad_lp.regression import size_limits
 from lad_lp.regression.design import build_design
 
@@ -160,11 +161,12 @@ def test_an_encoder_gives_later_blocks_the_same_columns(data):
         ("y ~ stray", "'n/q' among numbers at row 7"),
         ("y ~ log(stray)", "'n/q' among numbers at row 7"),
         ("y ~ I(stray.where(stray == 'n/q', 1))", "'n/q' among numbers at row 7"),
-        ("y ~ day", "convert them to real numbers"),
+        ("y ~ I(x * 1j)", "convert them to real numbers"),
+        ("y ~ I(x ^ 2)", r"write \*\*"),
         ("y ~ empty", "121 of them in empty"),
         ("y ~ C(g, levels=['a', 'b'])", "'c' is not among its levels"),
         ("y ~ g + C(x):C(z):C(w)", r"too large: the term C\(x\):C\(z\):C\(w\)"),
-        ("y ~ .**9", r"too large: \(7 terms\)\*\*9"),
+        ("y ~ .**9", r"too large: \(6 terms\)\*\*9"),
         ("y ~ x^1000000000", "too large"),
         ("y ~ ({0}) * ({0})".format("+".join(f"I(x * {j})" for j in range(300))), "too large"),
         ("y ~ bs(x, df=10**9)", r"bs\(x, df=10 \*\* 9\): the design is too large"),
@@ -172,7 +174,7 @@ def test_an_encoder_gives_later_blocks_the_same_columns(data):
     ids=lambda text: text[:40],
 )
 def test_a_bad_formula_or_column_is_named(data, formula, message):
-    data["stray"], data["day"] = data.x.astype(object), pd.Timestamp("2020-01-01")
+    data["stray"] = data.x.astype(object)
     data.loc[7, "stray"], data["empty"] = "n/q", None
     with pytest.raises(InputError, match=message):
         build_design(formula, data)
@@ -191,3 +193,85 @@ def test_a_design_beyond_the_memory_names_its_largest_term(data, monkeypatch):
     monkeypatch.setattr(size_limits, "memory", lambda: 20_000)
     with pytest.raises(InputError, match=r"the term g:poly\(x, 3\) makes 9 columns.*GiB"):
         build_design("y ~ z + g:poly(x, 3)", data)
+
+
+def test_flags_count_in_arithmetic_and_stay_flags_in_logic():
+    frame = {"y": [0, 1, 2], "a": [False, True, True], "b": [False, False, True], "x": [1, 2, 3]}
+    terms = {
+        "I(a + b)": [0, 1, 2],
+        "I(b - a)": [0, -1, 0],
+        "I(-a)": [0, -1, -1],
+        "I((x > 1) + (x > 2))": [0, 1, 2],
+        "np.add(a, b)": [0, 1, 2],
+        "exp(a)": [1, np.e, np.e],
+        "I(a & ~b)": [0, 1, 0],
+        "I(~(a * b))": [1, 1, 0],
+    }
+    for term, column in terms.items():
+        np.testing.assert_allclose(build_design(f"y ~ 0 + {term}", frame).X.ravel(), column, 1e-15)
+
+
+@pytest.mark.parametrize("terms", ["x + x**2", "x^3", "x*x", "log(x):log(x)", "x - z"])
+def test_a_term_that_the_algebra_swallows_is_warned_of(data, terms):
+    with pytest.warns(DataWarning, match=r"write I\("):
+        assert len(build_design(f"y ~ {terms}", data).names) == 2
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("terms", ["(x + z)**2", "x * z - x:z", "x - 1", ". - w - y", "x**1"])
+def test_the_algebras_own_uses_are_not(data, terms):
+    assert build_design(f"y ~ {terms}", data, "w").names
+
+
+def test_labels_that_cannot_be_matched_are_warned_of(data):
+    data.index = data.index // 2
+    with pytest.warns(LabelWarning, match="labels repeat"):
+        build_design("y ~ x", data, data.w.sort_values())
+
+
+@pytest.mark.parametrize("first", [2**60, 2**63 + 8, 10**25])
+@pytest.mark.parametrize("convert", [dict, pl.DataFrame, pa.table, pd.DataFrame])
+def test_long_ids_beside_a_gap_stay_distinct(first, convert):
+    ids = [None, first, first + 1, first + 2]
+    if convert is not dict:
+        kind = pa.decimal128(38) if first > 2**64 else pa.uint64()
+        ids = pa.array(ids, kind)
+        ids = pd.Series(ids.to_pylist(), dtype=object) if convert is pd.DataFrame else ids
+    design = build_design("y ~ 0 + C(id)", convert({"id": ids, "y": [1.0, 2, 3, 4]}))
+    assert design.names == tuple(f"C(id)[{first + i}]" for i in range(3))
+
+
+def test_long_whole_numbers_subtract_exactly():
+    frame = {"y": [1, 2], "a": [2**60 + 1, 2**60 + 3], "b": [2**60] * 2}
+    assert build_design("y ~ 0 + I(a - b)", frame).X.ravel().tolist() == [1, 3]
+
+
+@pytest.mark.parametrize("values", [[1.0, -9, 3], [1, -9, 3], ["a", "?", "b"], [True, True, False]])
+def test_a_masked_entry_is_missing(values):
+    column = np.ma.array(values, mask=[0, 1, 0])
+    records = np.ma.zeros(3, [("y", float), ("x", column.dtype)])
+    records["x"] = column
+    for frame in ({"y": [1, 2, 3], "x": column}, records):
+        assert build_design("y ~ x", frame).kept.tolist() == [0, 2]
+    weights = np.ma.array([[1], [5], [1]], mask=[0, 1, 0])
+    assert build_design("y ~ 1", {"y": [1, 2, 3]}, weights).kept.tolist() == [0, 2]
+
+
+@pytest.mark.parametrize(
+    "convert",
+    [
+        lambda frame: frame,
+        lambda frame: frame.astype(object),
+        lambda frame: frame.assign(day=frame.day.dt.tz_localize("UTC").dt.tz_convert("Asia/Tokyo")),
+        lambda frame: frame.convert_dtypes(dtype_backend="pyarrow"),
+        pl.from_pandas,
+        pa.Table.from_pandas,
+    ],
+)
+def test_dates_and_durations_are_days(convert):
+    day = pd.to_datetime(["1970-01-02 00:00", None, "1970-01-04 12:00"])
+    frame = pd.DataFrame({"y": [1, 2, 3], "day": day, "wait": pd.to_timedelta([6, 1, 48], "h")})
+    design = build_design(
+        "y ~ 0 + day + wait + center(day) + I(day**2) + log2(wait)", convert(frame)
+    )
+    assert design.X.tolist() == [[1, 0.25, -1.25, 1, -2], [3.5, 2, 1.25, 12.25, 1]]

@@ -189,3 +189,47 @@ def test_the_simulation_knows_its_true_slopes(case):
     intercept = 1 + case.law.ppf(case.tau)
     below = data.y < intercept + case.slope * data.x + data.z
     np.testing.assert_allclose(below.groupby(data.x > 1).mean(), case.tau, atol=0.02)
+
+
+@pytest.mark.parametrize("method", ["iid", "nid", "ker", "bootstrap"])
+def test_the_covariance_and_p_values_go_with_the_errors(data, method):
+    r = ll.regress("y ~ x + z", data)
+    covariance, se = r.cov_params(method), r.std_errors(method)
+    np.testing.assert_allclose(np.sqrt(np.diag(covariance)), se)
+    np.testing.assert_allclose(r.pvalues(method), 2 * stats.t.sf(abs(r.params / se), len(data) - 3))
+    # The same fit in other coordinates: x's coefficient there is the sum of those of x and z.
+    summed = ll.regress("y ~ x + I(z - x)", data).std_errors(method)["x"]
+    assert covariance.iloc[1:, 1:].sum(axis=None) == pytest.approx(summed**2)
+
+
+@pytest.mark.parametrize(
+    ("file", "formula", "statistic", "df", "pvalue"),
+    [
+        ("engel", "foodexp ~ income", 15.556700794, (2, 703), 2.4493377593e-07),
+        ("stackloss", "stack_loss ~ .", 2.2171522626, (6, 57), 0.05432620052),
+    ],
+)
+def test_the_test_of_equal_slopes_is_quantregs(file, formula, statistic, df, pvalue):
+    frame = pd.read_csv(f"cases/data/{file}.csv")
+    found = ll.regress(formula, frame, [0.75, 0.25, 0.5]).test_equal_slopes()
+    assert found == (pytest.approx(statistic, 1e-6), df, pytest.approx(pvalue, 1e-5))
+
+
+@pytest.mark.parametrize("method", ["ker", "bootstrap"])
+def test_equal_slopes_do_not_depend_on_how_the_constant_is_written(data, method):
+    data["v"] = data.w * data.z
+    one, other = (ll.regress(f"y ~ {t}", data, [0.3, 0.7]) for t in ("x + g", "0 + g + x"))
+    expected = one.test_equal_slopes(method)
+    assert expected.df[0] == 3 and one.test_equal_slopes(method, names="x").df[0] == 1
+    assert other.test_equal_slopes(method).statistic == pytest.approx(expected.statistic, 0.05)
+
+
+def test_clusters_may_have_effects_of_their_own():
+    rng = np.random.default_rng(4)
+    frame = pd.DataFrame({"firm": np.arange(400) // 20, "x": rng.normal(size=400)})
+    frame["y"] = frame.x + rng.normal(size=20)[frame.firm] + rng.normal(size=400)
+    r = ll.regress("y ~ x + C(firm)", frame)
+    with pytest.warns(ll.DataWarning, match="20 of the 21"):
+        found = r.std_errors("bootstrap", cluster="firm", draws=60)
+    assert found.dropna().to_dict() == {"x": pytest.approx(1.25 / 400**0.5, rel=0.4)}
+    assert "20 of the 21" in r.summary("bootstrap", cluster="firm", draws=60)

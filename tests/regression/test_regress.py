@@ -114,3 +114,13 @@ def test_a_result_is_frozen_pickles_and_outlives_changes_to_the_data(data):
 def test_a_bad_option_is_named(data, options, message):
     with pytest.raises(ll.InputError, match=message):
         ll.regress("y ~ x", data, **options)
+
+
+def test_levels_that_would_cross_are_fitted_together(data):
+    data["again"] = data.x
+    arguments = ("y ~ x + z + g + again", data, [0.5, 0.47, 0.53])
+    free, held = (ll.regress(*arguments, constraints="z <= 9", non_crossing=c) for c in (0, 1))
+    rises = [np.diff(fits.fitted.sort_index(axis=1)).min() for fits in (free, held)]
+    assert rises[0] < -1e-3 and rises[1] > -1e-12
+    assert all(len(fit.aliased) == 1 and not fit.binding for fit in held)
+    assert held.summary().count("Non-crossing") == 3 and "tau = 0.47" in held.explain()

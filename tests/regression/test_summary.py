@@ -10,13 +10,28 @@ def facts(summary):
 
 def test_a_summary_has_the_table_and_the_proof(engel):
     engel.loc[len(engel)] = [np.nan, 1.0]
-    summary = ll.regress("foodexp ~ income", engel).summary()
+    result = ll.regress("foodexp ~ income", engel)
+    summary = result.summary()
     assert summary.splitlines()[4].split()[:4] == ["income", "0.56018055", "0.0282772", "19.81"]
     found = facts(summary)
     assert found["Rows"] == "235 used, 1 dropped for missing values (1 in income)"
     assert found["Objective"] == "8779.966324 (pinball sum)"
     assert (found["Pseudo R-squared"], found["Unique"]) == ("0.6206", "yes")
-    assert found["Certificate"].startswith("proved") and repr(summary) == summary
+    assert found["Certificate"].startswith("proved") and "Caveats" not in found
+    assert repr(summary) == summary
+
+
+def test_a_summary_prints_the_caveats_and_does_not_say_proved(data):
+    result = ll.regress("y ~ x + I(0.1 * x)", data)
+    caveats, summary = result.fit.certificate.caveats, result.summary()
+    assert caveats and facts(summary)["Caveats"] == "; ".join(caveats) and "proved" not in summary
+
+
+def test_a_regression_explains_its_steps(data):
+    fits = ll.regress("y ~ x", data, [0.3, 0.6])
+    assert (
+        fits[0].explain() == fits[0].fit.solution.explain() and fits[1].explain() in fits.explain()
+    )
 
 
 def test_a_summary_says_when_the_fit_is_not_unique():

@@ -14,11 +14,13 @@ from dask.highlevelgraph import HighLevelGraph
 
 from lad_lp.core.errors import InputError
 from lad_lp.core.inputs import as_floats, as_tau, as_vector, as_weights
+from lad_lp.core.labels import by_position
 from lad_lp.core.progress import Progress
 from lad_lp.core.solution import Start
 from lad_lp.modelling.constraints import constraint_rows
 from lad_lp.plugins.dask.blocks import Blocks
 from lad_lp.plugins.dask.fitting import DaskFit, fit_blocks
+from lad_lp.plugins.dask.tasks import futures_in
 from lad_lp.solving.solve import budget_of
 
 
@@ -67,6 +69,7 @@ def quantile(
     """
     tau, budget = as_tau(tau), budget_of(max_iterations, time_limit)
     given = {"X": X, "y": y, "weights": weights}
+    by_position(**given)
     if not dask.is_dask_collection(weights) and np.ndim(weights) == 0:
         weights = None if given.pop("weights") is None else as_weights(weights, 1).item()
     arrays = _aligned(_measured(_as_arrays(given)))
@@ -77,7 +80,13 @@ def quantile(
     parts = [part for *part, size in zip(*columns[:3], sizes, strict=True) if size]
     constraints = constraint_rows(k, bounds, A_ub, b_ub, A_eq, b_eq)
     blocks = Blocks(
-        parts, [size for size in sizes if size], k, (tau, 1 - tau), constraints, progress
+        parts,
+        [size for size in sizes if size],
+        k,
+        (tau, 1 - tau),
+        constraints,
+        progress,
+        futures_in(arrays),
     )
     start = getattr(start, "coef", start)
     return fit_blocks(

@@ -16,7 +16,7 @@ from lad_lp.core.progress import Meter, Progress
 from lad_lp.core.rows import Rows
 from lad_lp.methods.reduce.screening.pieces import Piece
 from lad_lp.modelling.fits import observations
-from lad_lp.plugins.dask.tasks import computed, task
+from lad_lp.plugins.dask.tasks import Holding, computed, task
 
 Job = Callable[[Piece], Any]
 
@@ -37,7 +37,9 @@ class Blocks:
         slopes: tuple[float, float],
         constraints: Sequence[Rows],
         progress: Progress,
+        futures: Sequence[Any] = (),
     ) -> None:
+        self.futures = list(futures)
         self.parts, self.slopes, self.progress, self.passes = parts, slopes, progress, 0
         constraints = [rows.densified() for rows in constraints if len(rows.y)]
         ends = list(accumulate([*sizes, *(len(rows.y) for rows in constraints)], initial=0))
@@ -64,7 +66,7 @@ class Blocks:
     def tasks(self, jobs: Sequence[Job]) -> list[Delayed]:
         """The jobs on the observations, not yet run."""
         return [
-            task(partial(_visit, job, self.slopes, span), part)
+            task(Holding(partial(_visit, job, self.slopes, span), self.futures), part)
             for part, span, job in zip(self.parts, self.spans, jobs, strict=False)
         ]
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -9,6 +10,28 @@ import dask
 from dask.base import get_scheduler
 from dask.callbacks import Callback
 from dask.delayed import Delayed
+
+
+class Holding:
+    """A function that keeps the persisted data of some collections alive, but is sent without them.
+
+    A cluster frees data once no future names them, and `delayed` drops those of its arguments.
+    """
+
+    def __init__(self, function: Callable[..., Any], futures: list[Any]) -> None:
+        self.function, self.futures = function, futures
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.function(*arguments)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Holding, (self.function, [])
+
+
+def futures_in(collections: Sequence[Any]) -> list[Any]:
+    """The futures on which these collections rest."""
+    distributed = sys.modules.get("distributed")
+    return [] if distributed is None else list(distributed.futures_of(list(collections)))
 
 
 def task(function: Callable[..., Any], *arguments: Any) -> Delayed:
