@@ -65,3 +65,7 @@ def on_the_dual_side(caveat: str) -> str:
     if caveat.startswith(_ALIASED):
         return REDUNDANT
     return {CONFLICT: LEVEL, REDUNDANT: LEVEL, LEVEL: CONFLICT}.get(caveat, caveat)
+
+
+def is_relaxation(caveat: str) -> bool:
+    return caveat.startswith((_ALIASED, CONFLICT, REDUNDANT, LEVEL))

@@ -23,7 +23,7 @@ from lad_lp.kernels.products import (
 )
 
 # What can be wrong with a row, from the least grave to the gravest.
-NO_FAULT, WRONG_SIDE, OUT_OF_BOUNDS, VIOLATED, NOT_FINITE = range(5)
+NO_FAULT, GRAZED, WRONG_SIDE, OUT_OF_BOUNDS, VIOLATED, NOT_FINITE = range(6)
 FAULTS = {
     WRONG_SIDE: "row {row} has a gap of {amount:.3g}: lambda is not its residual's slope",
     OUT_OF_BOUNDS: "lambda is {amount:.3g} outside its bounds at row {row}",
@@ -114,7 +114,7 @@ def _judge(
     slope, tied = up if r > 0 else -down, abs(r) <= ROUNDING * size + error
     if abs(slope) == np.inf:
         met = (r + shift if r > 0 else -r - shift) <= error + EPS * abs(shift)
-        return (NO_FAULT, 0.0, 0.0) if met else (VIOLATED, abs(r), 0.0)
+        return (NO_FAULT, 0.0, 0.0) if met else (GRAZED if tied else VIOLATED, abs(r), 0.0)
     return (
         (NO_FAULT, 0.0, slope)
         if tied or slope == given

@@ -61,6 +61,7 @@ class Finding:
     sizes: np.ndarray | None = None  # |A|'|lambda|. None if the vertex could not be rebuilt.
     excess: np.ndarray | None = None  # By which the basis's lambda is surely out of bounds.
     doubts_x: bool = False  # Whether a constraint may be broken, within the radius.
+    grazes: bool = False  # Whether one is, though only by the rounding of its terms.
     doubts_dual: bool = False  # The same for a bound on lambda, or a column of A'lambda.
     noise: float = 0.0  # That radius, as a share of the largest term,
     depth: float = 0.0  # and of the least of the data.
@@ -108,7 +109,8 @@ def _weighed(
         Finding(probe.x, dual, subject.system.rigorous, objective=high + low, doubts_x=doubts > 0),
         guess,
     )
-    if tally.fault:
+    found.grazes = tally.fault == swept.GRAZED
+    if tally.fault > swept.GRAZED:
         found.fault = swept.FAULTS[tally.fault].format(row=tally.row, amount=tally.amount)
     own = g if len(guess) == k else np.ascontiguousarray(g[:, live])
     if not subject.system.enclose(own, dual, transposed=True):
@@ -132,10 +134,13 @@ def _weighed(
     else:
         found.doubts_dual = shrink > 0
     rough = found.doubts_dual and not found.fault
-    if len(guess) < k:
-        _test_aliased(found, rows.A, g, live)
     if found.doubts_dual:
         _measure_noise(found, rows.A.T, dual, g[0])
+    if len(guess) < k:
+        _test_aliased(found, rows.A, g, live)
+    if found.objective == gap == 0 and found.upper > found.allowance:
+        found.doubts_x = True  # The fit is exact, if the ties are.
+        return found, rough
     # A blunder makes any enclosure look tight, so the gap must be small beside the fitted y too.
     if not found.fault and not (
         found.upper - found.lower <= found.allowance and gap <= TIGHT * stake
@@ -214,12 +219,14 @@ def _test_aliased(found: Finding, B: Matrix, g: np.ndarray, live: np.ndarray | s
     )
     sizes = found.sizes[aliased] + abs(columns) @ np.abs(high)
     noise = g[2, aliased] + abs(columns) @ radius + (len(high) + 8) ** 2 * EPS**2 * sizes
-    wrong = ~(np.abs(defects) <= SLIGHT * sizes + noise)
+    wrong = ~(np.abs(defects) <= SLIGHT * sizes)
     if wrong.any() and not found.fault:
         j = wrong.argmax()
         found.fault = f"column {aliased[j]} of A'lambda is {-defects[j]:.3g}, not 0"
     found.doubts_dual = True
-    found.near_aliased = tuple(aliased[np.abs(defects) > noise].tolist())
+    found.near_aliased = tuple(
+        aliased[np.abs(defects) > np.minimum(noise, _QUIET * sizes)].tolist()
+    )
 
 
 def _measure_noise(found: Finding, B: Matrix, v: np.ndarray, data: np.ndarray) -> None:

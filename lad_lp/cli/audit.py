@@ -25,6 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=int, default=0, help="default: 0")
     add_tolerance(parser)
     add("--lines", action="store_true", help="only straight lines: a constant column and one more")
+    add("--delicate", action="store_true", help="badly conditioned families, judged exactly")
     add("--max-failures", type=int, default=3, metavar="N", help="stop after so many (default: 3)")
     add("--no-shrink", action="store_true", help="report each failure as it was generated")
     add(
@@ -54,6 +55,7 @@ def run(arguments: argparse.Namespace) -> int:
             arguments.seed,
             tolerance=arguments.tolerance,
             lines=arguments.lines,
+            delicate=arguments.delicate,
             max_failures=arguments.max_failures,
             shrink=not arguments.no_shrink,
             time_limit=limit,

@@ -113,7 +113,7 @@ def _print(result: dict[str, Any]) -> None:
     verdict = "optimal" if result["ok"] else "not optimal"
     print(f"verdict      {'not known' if best['status'] == 'uncertified' else verdict}")
     print(f"objective    {result['objective']:.12g}")
-    if not result["ok"] and best["status"] == "optimal":
+    if gap > 0 and best["status"] == "optimal":
         print(f"least        {best['objective']:.12g}")
         print(f"misses by    {gap:.6g}")
     print(f"certificate  {printable(result['certificate'])}")

@@ -9,7 +9,7 @@ import numpy as np
 
 from lad_lp.core.inputs import Matrix, frozen
 from lad_lp.kernels.compiling import lean_kernel
-from lad_lp.kernels.products import TILE, Csr, dots, exact_residual
+from lad_lp.kernels.products import TILE, Csr, add_rows_exactly, dots, exact_residual
 
 MOST_DENSIFIED = 1 << 24  # Entries: 128 MiB.
 PIECE = 1 << 20  # The most entries of A in a piece of work for one core.
@@ -64,6 +64,12 @@ class Rows(NamedTuple):
             _exact_residuals(self.matrix, self.y, np.stack([x, low]), r)
         return r
 
+    def sums(self, weights: np.ndarray) -> np.ndarray:
+        """A'weights in two parts, as if in twice the working precision; and |A|'|weights|."""
+        sums = np.zeros((3, self.A.shape[1]))
+        _sums(self.matrix, frozen(np.ascontiguousarray(weights)), sums)
+        return sums
+
     def census(self) -> tuple[int, int]:
         """How many rows are straight, with no kink, and how many are constraints."""
         _, y, up, down = self
@@ -103,6 +109,12 @@ def _residuals(A: Any, y: np.ndarray, x: np.ndarray, r: np.ndarray) -> None:
 def _exact_residuals(A: Any, y: np.ndarray, x: np.ndarray, r: np.ndarray) -> None:
     for i in range(len(y)):
         r[i] = exact_residual(A, i, y[i], x[0], x[1])
+
+
+@lean_kernel
+def _sums(A: Any, weights: np.ndarray, sums: np.ndarray) -> None:
+    for start in range(0, len(weights), TILE):
+        add_rows_exactly(A, start, min(TILE, len(weights) - start), weights[start:], sums)
 
 
 def is_sparse(entries: int, places: int) -> bool:

@@ -31,6 +31,11 @@ def at_vertex(
     problem: Problem, seen: Inspection, caveats: tuple[str, ...], seconds: float
 ) -> Enclosure:
     """The bounds of an accepted vertex. What its radii leave open is settled exactly."""
+    if seen.finding.grazes:
+        magnified = Magnified.of(problem, seen)
+        closer = magnified and inspect(problem, magnified.solve(Budget()))
+        seen = closer if closer and not closer.finding.fault else seen
+        seen.finding.doubts_x |= seen.finding.grazes
     found = seen.finding
     if not (caveats or found.doubts_x or found.doubts_dual):
         found = (seen := _rigorous(problem, seen)).finding

@@ -30,7 +30,7 @@ from lad_lp.core.solution import Claim, Run, Solution, Start, Status
 from lad_lp.core.tolerances import ROUNDING
 from lad_lp.linalg.frame import Frame, frame_of
 from lad_lp.methods import plan
-from lad_lp.solving import enclosures, rays
+from lad_lp.solving import enclosures, rays, repair
 from lad_lp.solving.magnify import Magnified
 
 _ROUNDS = 8  # Of refinement. Each gains up to 16 digits, or makes one relaxation.
@@ -85,6 +85,8 @@ class Ladder:
 
     def _misgiving(self, seen: Inspection) -> str:
         found = seen.finding
+        if found.grazes and not repair.is_cheap(self.problem, seen):
+            return "a constraint is broken by its rounding"
         if not ties_are_credible(found, quick=self.problem.shape[1] <= _QUICK):
             self.seen = None
             return "rows that seem tied may not be"

@@ -51,6 +51,7 @@ class OptimalFace:
         scale = np.where(np.isfinite(slopes), slopes, 0.0).max(axis=0)
         imbalance, size = self._column_sums()
         if not scale.all():  # A constraint has no slope, so its lambda is measured by its columns.
+            size = size + scale @ abs(rows.A)
             size = np.where(size > 0, size, size.max())
             scale = np.where(scale > 0, scale, _reach(rows.A, size))
         if rows.dense or k <= _INVERTED:
@@ -64,9 +65,8 @@ class OptimalFace:
 
     def _column_sums(self) -> tuple[np.ndarray, np.ndarray]:
         """|A'lambda| and |A'| |lambda|."""
-        pieces = [(self.given[span], rows.A) for span, rows in self.problem.pieces]
-        total = np.sum([dual @ A for dual, A in pieces], axis=0)
-        return np.abs(total), np.sum([np.abs(dual) @ abs(A) for dual, A in pieces], axis=0)
+        high, low, size = sum(rows.sums(self.given[span]) for span, rows in self.problem.pieces)
+        return np.abs(high + low), size
 
     @cached_property
     def rows(self) -> Rows:

@@ -90,4 +90,4 @@ def _descent(problem: Problem, x: np.ndarray, solve: Solve) -> tuple[Claim, list
         return (Claim(Status.LIMIT, x), []) if best.status == Status.LIMIT else None
     if relaxations.is_level(problem, best.x, best.objective + best.certificate.gap):
         return None
-    return Claim(Status.UNBOUNDED, x, ray=best.x), [*parts, best]
+    return Claim(Status.UNBOUNDED, x, ray=best.x * (sizes > 0)), [*parts, best]

@@ -4,23 +4,28 @@ from __future__ import annotations
 
 import math
 import time
+import warnings
 from collections.abc import Callable, Iterable
 from contextlib import closing
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import partial
 
 import numpy as np
 
-from lad_lp.core.errors import InputError
+from lad_lp.checker.relaxations import is_relaxation
+from lad_lp.core.certificate import rounded
+from lad_lp.core.errors import InputError, PrecisionWarning
 from lad_lp.core.inputs import as_count
 from lad_lp.core.problem import Problem
 from lad_lp.core.progress import Meter
-from lad_lp.core.solution import Solution
-from lad_lp.core.tolerances import DRIFT, ROUNDING
+from lad_lp.core.solution import Solution, Status
+from lad_lp.core.tolerances import DRIFT, ROUNDING, SLIGHT, TIGHT
 from lad_lp.solving.solve import SolverChoice, as_time_limit, as_tolerance, name_of, verify
 from lad_lp.solving.solvers import Need, find
 from lad_lp.validation.families import KINDS, as_kinds, generate
 from lad_lp.validation.findings import AuditReport, Failure
+from lad_lp.validation.judge import Bound, exact_optimum
 from lad_lp.validation.shrinking import Enough, shrink
 from lad_lp.validation.trials import (
     Trial,
@@ -44,6 +49,7 @@ def audit(
     *,
     tolerance: float | None = None,
     lines: bool = False,
+    delicate: bool = False,
     max_failures: int | None = 3,
     shrink: bool = True,
     time_limit: float | None = TIME_LIMIT,
@@ -64,6 +70,9 @@ def audit(
         The relative error allowed to a function, as in `verify`. A named solver has its own.
     lines : bool
         Give it only straight lines: a constant column and one more.
+    delicate : bool
+        Use the badly conditioned families instead, with conditions of up to 1e18. An exact simplex
+        method that shares nothing with our solvers or our checker then judges them too.
     max_failures : int or None
         Stop after so many. A hang stops the audit too, unless this is None.
     shrink : bool
@@ -91,11 +100,12 @@ def audit(
     most = math.inf if max_failures is None else as_count(max_failures, "max_failures", 1)
     if isinstance(solver, str):
         lines = _fits_only_lines(solver, kinds) or lines
-    judge = _Judge(solver, as_tolerance(tolerance), as_time_limit(time_limit), lines)
+    judge = _Judge(solver, as_tolerance(tolerance), as_time_limit(time_limit), lines, delicate)
     failures: list[Failure] = []
     tried = undecided = 0
-    with closing(Meter(bool(progress), "audit", patient=True)) as meter:
-        for family, problem in generate(kinds, count, seed, lines=lines):
+    meter = Meter(bool(progress), "audit", patient=True)
+    with closing(meter), warnings.catch_warnings(action="ignore", category=PrecisionWarning):
+        for family, problem in generate(kinds, count, seed, lines=lines, delicate=delicate):
             trial = judge.attempt(problem)
             undecided += trial.verdict == Verdict.UNDECIDED
             if trial.verdict not in (Verdict.RIGHT, Verdict.UNDECIDED):
@@ -129,9 +139,9 @@ class _Judge:
     tolerance: float
     time_limit: float | None
     lines: bool
+    exactly: bool
 
     def attempt(self, problem: Problem, best: Solution | None = None) -> Trial:
-        """In an audit, a solver that needs another's help has failed."""
         name, known = name_of(self.solver), reference(problem) if best is None else lambda: best
         run = partial(attempt, self.solver, name, problem, known, self.tolerance, self.time_limit)
         # Compiling our own code takes longer than the time limit, and must not pass for a hang.
@@ -140,10 +150,13 @@ class _Judge:
         trial = run()
         if trial.verdict == Verdict.TIMED_OUT and not callable(self.solver):
             trial = run()
-        if trial.solution is not None and trial.solution.solver != name:
-            helper = trial.solution.solver
-            reason = f"it turned to {helper}"
-            return replace(trial, verdict=Verdict.UNPROVED, reason=reason, cause=helper)
+        if self.exactly:
+            own = isinstance(self.solver, str) and not find(self.solver).oracle
+            judged = trial.solution if own and trial.solution is not None else known()
+            optimum = exact_optimum(problem.A, problem.y, problem.up, problem.down)
+            if reason := contradiction(judged, optimum):
+                verdict = Verdict.WRONG if own else Verdict.UNDECIDED
+                return replace(trial, verdict=verdict, reason=reason, cause="exact")
         if trial.verdict == Verdict.WRONG and _only_rounded(trial.solution, known()):
             return replace(trial, verdict=Verdict.RIGHT, reason="")
         return trial
@@ -175,6 +188,26 @@ class _Judge:
         return shrink(problem, fails, lines=self.lines), last
 
 
+def contradiction(solution: Solution, optimum: Bound) -> str:
+    """How an own code's outcome conflicts with the exact optimum, or "" if it does not."""
+    proof, problem = solution.certificate, solution.problem
+    shown = f"the exact optimum is {rounded(optimum, math.inf):.12g}"
+    if not proof.lower <= optimum <= proof.upper:
+        return f"{shown}, which is not within [{proof.lower:.12g}, {proof.upper:.12g}]"
+    if not proof.ok or any(map(is_relaxation, proof.caveats)) or solution.objective == optimum:
+        return ""
+    if solution.status != Status.OPTIMAL or isinstance(optimum, float):
+        return f"{shown}, and yet it said {solution.status}"
+    assert solution.residuals is not None and solution.dual is not None
+    weights = np.nan_to_num(np.abs([problem.up, problem.down, solution.dual]), posinf=0.0).max(
+        axis=0
+    )
+    fitted = np.abs(solution.residuals) <= TIGHT * np.abs(problem.y)
+    allowed = TIGHT * abs(optimum) + 2 * SLIGHT * weights[fitted] @ np.abs(problem.y[fitted])
+    close = abs(Fraction(solution.objective) - optimum) <= allowed
+    return "" if close else f"{shown}, and not {solution.objective:.12g}"
+
+
 def _only_rounded(refused: Solution | None, best: Solution) -> bool:
     """Whether x misses by no more than a library's linear solver does at the right vertex.
 
@@ -192,7 +225,7 @@ def _only_rounded(refused: Solution | None, best: Solution) -> bool:
 
 def _failure(problem: Problem, trial: Trial, family: str, index: int, original: Problem) -> Failure:
     best, reason, given = reference(problem)(), trial.reason, trial.solution
-    if trial.verdict == Verdict.WRONG and given is not None:
+    if trial.verdict == Verdict.WRONG and given is not None and not given.certificate.ok:
         enough = loosest_refusal(given, best)[1]
         reason += "" if enough is None else f" (a tolerance of {enough:g} would allow it)"
     x = None if given is None else given.x

@@ -2,7 +2,7 @@
 
 A family draws the data, a kind gives them slopes and further rows, and then the family may change
 the units. Dependence, ties and feasibility are built from small integers and powers of two, so they
-hold exactly and no verdict hangs on how the data were rounded.
+hold exactly and no verdict hangs on how the data were rounded. In the `DELICATE` families it does.
 """
 
 from __future__ import annotations
@@ -114,6 +114,68 @@ def _whole(rng: Generator, n: int, k: int) -> Data:
     return A, (8 * y).round() / 8
 
 
+def _far_polynomial(rng: Generator, n: int, k: int) -> Data:
+    """In days or seconds since an epoch, with a condition of up to 1e18."""
+    u, span = np.sort(rng.uniform(-1, 1, n)), 10.0 ** rng.uniform(1, 5)
+    t = (span * (10.0 ** rng.uniform(0, 18 / max(k - 1, 1)) + u)).round()
+    return np.vander(t, k, increasing=True), np.sin(3 * u) + 0.05 * rng.normal(size=n)
+
+
+def _stamps(rng: Generator, n: int, k: int) -> Data:
+    """Whole numbers that are large and close, of which only the differences matter."""
+    took = rng.integers(0, 200, (n, k))
+    start = round(10.0 ** rng.uniform(6, 15.5)) + rng.integers(0, 10**6, (n, 1))
+    return _with_intercept(1.0 * start + took), took @ rng.normal(size=k) + rng.normal(size=n)
+
+
+def _graded(rng: Generator, n: int, k: int) -> Data:
+    """Singular values that fall from 1 to as little as 1e-18."""
+    U, V = (np.linalg.qr(rng.normal(size=(size, k)))[0] for size in (n, k))
+    return U * np.logspace(0, -rng.uniform(0, 18), k) @ V, _noisy(rng, U)[1]
+
+
+def _stiff(rng: Generator, n: int, k: int) -> Data:
+    """A trend far from 0, with a heavy penalty on its differences."""
+    D = 10.0 ** rng.uniform(0, 15) * np.diff(np.eye(k), rng.integers(1, 5), axis=0)
+    y = 10.0 ** rng.uniform(0, 9) + rng.standard_t(3, k)
+    return np.vstack([np.eye(k), D]), np.append(y, np.zeros(len(D)))
+
+
+def _twin_knots(rng: Generator, n: int, k: int) -> Data:
+    """A broken line with a penalty on its bends, and two knots that all but coincide."""
+    t = np.sort(rng.random(k))
+    t[1:2] = np.nextafter(t[0] * (1 + 10.0 ** -rng.uniform(8, 17)), 2)
+    bends = np.diff(np.diff(np.eye(k), axis=0) / np.diff(t)[:, None], axis=0)
+    y = np.append(np.sin(4 * t) + 0.3 * rng.normal(size=k), np.zeros(len(bends)))
+    return np.vstack([np.eye(k), 0.1 * bends]), y
+
+
+def _rounded_sums(rng: Generator, n: int, k: int) -> Data:
+    """Columns, and a response, that depend on others but for their rounding."""
+    A, y = _plain(rng, n, k)
+    A[:, -1] = A[:, :-1] @ rng.normal(size=k - 1)
+    return A, A @ rng.normal(size=k) if rng.random() < 0.5 else y
+
+
+def _tenths(rng: Generator, n: int, k: int) -> Data:
+    """Ties that hold in decimals, and not quite in binary."""
+    A, y = (_ties, _degenerate, _dependent)[rng.integers(3)](rng, n, k)
+    return A * 0.1, y * 0.3
+
+
+def _repeated(rng: Generator, n: int, k: int) -> Data:
+    """Rows given several times, some of which outweigh the others by up to 1e18."""
+    A, y = _plain(rng, n, k)
+    rows = np.append(np.arange(n), np.tile(heavy := _some(rng, n, 0.1), 2))
+    weights = np.where(np.isin(rows, heavy), 10.0 ** rng.uniform(0, 18), 1.0)
+    return A[rows] * weights[:, None], y[rows] * weights
+
+
+def _in_decimal_units(rng: Generator, A: np.ndarray, y: np.ndarray) -> Data:
+    rows = 10.0 ** _integers(rng, rng.integers(10), len(y))
+    return A * rows[:, None] * 10.0 ** _integers(rng, rng.integers(10), A.shape[1]), y * rows
+
+
 def _rescaled(rng: Generator, A: np.ndarray, y: np.ndarray) -> Data:
     columns, response = 2.0 ** _integers(rng, 40, A.shape[1]), 2.0 ** rng.integers(-40, 41)
     tiny = 2.0 ** -rng.integers(25, 45)
@@ -152,6 +214,19 @@ FAMILIES = {
     "badly scaled ties": Family(_ties, distort=_rescaled),
     "tall": Family(_tall),
 }
+DELICATE = {
+    "far polynomial": Family(_far_polynomial, 5),
+    "time stamps": Family(_stamps, 4),
+    "graded spectrum": Family(_graded),
+    "stiff trend": Family(_stiff, 14),
+    "twin knots": Family(_twin_knots, 12),
+    "rounded sums": Family(_rounded_sums),
+    "decimal ties": Family(_tenths),
+    "heavy rows": Family(_repeated),
+    "graded in decimal units": Family(_graded, distort=_in_decimal_units),
+    "ties in decimal units": Family(_degenerate, distort=_in_decimal_units),
+    "dependent in decimal units": Family(_dependent, distort=_in_decimal_units),
+}
 
 
 def as_kinds(kinds: str | Iterable[str]) -> tuple[str, ...]:
@@ -164,7 +239,12 @@ def as_kinds(kinds: str | Iterable[str]) -> tuple[str, ...]:
 
 
 def generate(
-    kinds: str | Iterable[str], count: int, seed: int, *, lines: bool = False
+    kinds: str | Iterable[str],
+    count: int,
+    seed: int,
+    *,
+    lines: bool = False,
+    delicate: bool = False,
 ) -> Iterator[tuple[str, Problem]]:
     """Dense problems, each with its family's name. A larger count extends the same sequence.
 
@@ -173,16 +253,22 @@ def generate(
     A is a constant column and one more.
     """
     kinds, count, seed = as_kinds(kinds), as_count(count, "count"), as_count(seed, "seed")
-    return (problem_at(kinds, seed, index, lines=lines) for index in range(count))
+    families = DELICATE if delicate else FAMILIES
+    return (problem_at(kinds, seed, index, families, lines=lines) for index in range(count))
 
 
 def problem_at(
-    kinds: tuple[str, ...], seed: int, index: int, *, lines: bool = False
+    kinds: tuple[str, ...],
+    seed: int,
+    index: int,
+    families: dict[str, Family] = FAMILIES,
+    *,
+    lines: bool = False,
 ) -> tuple[str, Problem]:
     """One member of the sequence."""
-    turn, place = divmod(index, len(FAMILIES))
-    name, kind = list(FAMILIES)[place], kinds[(turn + place) % len(kinds)]
-    return name, _problem(np.random.default_rng([seed, index]), FAMILIES[name], kind, kinds, lines)
+    turn, place = divmod(index, len(families))
+    name, kind = list(families)[place], kinds[(turn + place) % len(kinds)]
+    return name, _problem(np.random.default_rng([seed, index]), families[name], kind, kinds, lines)
 
 
 def _problem(

@@ -131,9 +131,7 @@ def attempt(
     seconds = time.perf_counter() - began
     if isinstance(answer, Solution):
         return Trial(name, *_judge_named(answer), seconds, answer)
-    solution = judge_answer(
-        problem, answer, name, tolerance, None if _has_proof(answer) else best()
-    )
+    solution = judge_answer(problem, answer, name, tolerance, best())
     if solution.certificate.ok:
         return Trial(name, Verdict.RIGHT, "", seconds, solution)
     verdict, reason = _judge_refused(answer, solution, best(), tolerance)
@@ -159,10 +157,6 @@ def _mishap(error: BaseException) -> Mishap:
         return error
     kind, message = type(error).__name__, " ".join(str(error)[:_LONGEST].split())
     return Mishap(Verdict.CRASHED, f"it raised {kind}: {message}".rstrip(": "), kind)
-
-
-def _has_proof(claim: Claim) -> bool:
-    return claim.dual is not None or claim.ray is not None
 
 
 def _judge_named(solution: Solution) -> tuple[Verdict, str]:

@@ -217,7 +217,7 @@ def test_compiling_is_explained_once(capsys):
 
 WITHOUT_EXTRAS = """
 import sys
-extras = "cvxpy dask flint matplotlib openpyxl polars pulp pyarrow sklearn statsmodels xlrd"
+extras = "cvxpy dask matplotlib openpyxl polars pulp pyarrow sklearn statsmodels xlrd"
 sys.modules.update(dict.fromkeys(extras.split()))
 from lad_lp.cli.main import main
 options = ["--check highs --se --output a.csv", "--plot a.png", "--output a.xlsx", "--check pulp"]

@@ -14,7 +14,7 @@ def judged(scale, status, x=None, dual=None, ray=None):
     lp = ll.LinearProgram([-3, -2], [[1, 1], [1, 3]], None, rows, upper=upper, **names)
     x, dual, ray = (None if v is None else np.array(v, dtype=float) for v in (x, dual, ray))
     claim = Claim(Status(status), None if x is None else scale * x, dual, ray)
-    return Statement(lp).check(claim, "test", DRIFT)
+    return (statement := Statement(lp)).outcome(statement.check(claim, "test", DRIFT))
 
 
 @pytest.mark.parametrize("scale", [1e-12, 1, 1e12])

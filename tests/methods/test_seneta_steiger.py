@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 
 import lad_lp as ll
-from lad_lp.methods.classic import seneta_steiger
+from lad_lp.methods import plan, square
 from lad_lp.solving.solvers import SOLVERS
 from lad_lp.validation.families import KINDS, generate
 from tests.methods import steps
@@ -48,7 +48,7 @@ def test_auto_makes_its_exchanges_where_k_is_near_n():
 def test_sparse_problems_are_left_to_another_route():
     band = sparse.diags_array([1.0, -2.0, 1.0], offsets=[0, 1, 2], shape=(298, 300))
     trend = ll.Problem(sparse.vstack([sparse.eye_array(300), band]), np.ones(598))
-    assert not seneta_steiger.suits(trend)
+    assert not plan._is_square(trend)
 
 
 @pytest.mark.parametrize("bounds", [None, (0, None), (-1, 1)])
@@ -108,8 +108,8 @@ def test_basis_pursuit_takes_memory_in_proportion_to_its_matrix():
 
 
 def test_an_interior_start_leads_to_the_right_outcome_on_every_family(monkeypatch):
-    monkeypatch.setattr(seneta_steiger, "_is_far", lambda *_: True)
-    monkeypatch.setitem(vars(SOLVERS["auto"]), "run", seneta_steiger.run_for_auto)
+    monkeypatch.setattr(square, "_is_far", lambda *_: True)
+    monkeypatch.setitem(vars(SOLVERS["auto"]), "run", square.run)
     for family, problem in generate(KINDS, 140, 0):
         auto, named = ll.solve(problem), ll.solve(problem, METHOD)
         assert (auto.solver, auto.certificate.ok, auto.status) == ("auto", True, named.status), (

@@ -1,5 +1,4 @@
 import pickle
-import sys
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
@@ -90,12 +89,9 @@ def test_a_solution_that_claims_nothing_is_not_proved():
     assert (proof.ok, proof.x) == (False, None)
 
 
-def test_what_is_missing_is_named(monkeypatch):
+def test_what_is_missing_is_named():
     with pytest.raises(ll.InputError, match="pass what solve or lad returned"):
         ll.prove(ll.Problem([1], [1]))
-    monkeypatch.setitem(sys.modules, "flint", None)
-    with pytest.raises(ll.MissingExtraError, match="'exact' extra"):
-        ll.prove(ll.lad([1], [1]))
 
 
 def test_the_benchmarks_fits_are_proved():

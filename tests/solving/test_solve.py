@@ -43,11 +43,12 @@ def test_a_wild_start_does_no_harm(problem, size):
     assert (solution.status, solution.solver) == ("optimal", "auto")
 
 
-def test_only_auto_turns_to_highs_and_it_says_so(monkeypatch):
-    for name in ("auto", "barrodale-roberts"):
-        monkeypatch.setitem(vars(SOLVERS[name]), "run", planted.gives_up)
-    assert (ll.solve(MEDIAN).status, ll.solve(MEDIAN).solver) == ("optimal", "highs")
-    assert ll.solve(MEDIAN, "barrodale-roberts").status == "uncertified"
+@pytest.mark.parametrize("name", ["auto", "barrodale-roberts"])
+def test_an_own_code_that_gives_up_goes_up_the_ladder_and_not_to_an_oracle(monkeypatch, name):
+    monkeypatch.setitem(vars(SOLVERS[name]), "run", planted.gives_up)
+    solution = ll.solve(MEDIAN, name)
+    assert (solution.status, solution.solver, solution.x) == ("optimal", name, [2])
+    assert "precondition" in solution.explain()
 
 
 @pytest.mark.parametrize(

@@ -58,9 +58,20 @@ def test_an_approximate_solver_passes_at_its_tolerance_only():
     assert not ll.audit(planted.least_squares, tolerance=1e-6, shrink=False).ok
 
 
-def test_a_turn_to_highs_is_a_failure(monkeypatch):
-    monkeypatch.setitem(vars(SOLVERS["auto"]), "run", planted.gives_up)
-    assert ll.audit("auto", count=1, shrink=False).failures[0].reason == "it turned to highs"
+def test_own_code_passes_the_badly_conditioned_families_before_the_exact_judge():
+    report = ll.audit("auto", KINDS, 60, delicate=True)
+    assert report.ok and not report.undecided, report
+
+
+def test_the_exact_judge_sees_a_fault_that_the_checker_shares(monkeypatch):
+    monkeypatch.setattr("lad_lp.checker.vertex.TIGHT", 1e9)
+    monkeypatch.setattr("lad_lp.linalg.frame._DEPENDENT", 1e-9)
+    monkeypatch.setattr("lad_lp.linalg.frame._NOISE", 1e-8)
+    monkeypatch.setattr("lad_lp.checker.vertex.SLIGHT", 1e-6)
+    monkeypatch.setattr("lad_lp.checker.relaxations.aliasing", lambda columns: "")
+    monkeypatch.setattr("lad_lp.core.certificate.Certificate.caveats", ())
+    report = ll.audit("auto", delicate=True, max_failures=1, shrink=False)
+    assert "exact optimum" in report.failures[0].reason
 
 
 def test_a_report_shows_code_that_builds_the_failure():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import zlib
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -29,7 +30,7 @@ from lad_lp.solving.enclosures import unsettled
 from lad_lp.solving.precision import warn_if_coarse
 from lad_lp.solving.solve import reference, solve
 
-_DELICATE = "float64 cannot prove this fit; centre and rescale the columns"
+_DELICATE = "float64 cannot prove this fit; centre the columns, or persist data that change"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,8 +84,8 @@ def fit_blocks(blocks: Blocks, start: Start | None, budget: Budget) -> DaskFit:
                     return fit
             elif claim.status == Status.OPTIMAL and (fit := _proved(blocks, claim, band, budget)):
                 return fit
-    if claim.status != Status.LIMIT and blocks.shape[0] <= blocks.room:
-        return _gathered(blocks, budget)
+    if claim.status != Status.LIMIT and (fit := _gathered(blocks, budget)):
+        return fit
     status = Status.LIMIT if claim.status == Status.LIMIT else Status.UNCERTIFIED
     reason = AT_LIMIT if status == Status.LIMIT else claim.remark or _DELICATE
     x = frozen(band.cut.centre if claim.x is None else claim.x)
@@ -115,7 +116,7 @@ def _proved(blocks: Blocks, claim: Claim, band: Band, budget: Budget) -> DaskFit
     system = system_of(np.delete(rows.A, claim.aliased, axis=1), rigorous=True)
     subject = Subject(blocks.shape, rows, system, partial(_swept, blocks, duals), lambda: True)
     found = examine(subject, claim._replace(basis=band.kept.places[slots], shift=None), dual[slots])
-    if found.fault or not ties_are_credible(found):
+    if found.fault or found.grazes or not ties_are_credible(found):
         return None
     dual = scattered(found.dual[0].clip(-rows.down, rows.up), slots, dual.copy())
     duals, x = _duals(blocks, dual, band), frozen(found.x[0])
@@ -129,8 +130,14 @@ def _proved(blocks: Blocks, claim: Claim, band: Band, budget: Budget) -> DaskFit
     return DaskFit(*outcome, claim.aliased, budget.iterations, blocks.passes)
 
 
-def _gathered(blocks: Blocks, budget: Budget) -> DaskFit:
-    problem = Problem._of(Rows.of(*rows) for rows in blocks.run([_rows] * len(blocks.spans))[0])
+def _gathered(blocks: Blocks, budget: Budget) -> DaskFit | None:
+    """The fit of all the rows in one place, if there is room, and two readings of them agree."""
+    if blocks.shape[0] > blocks.room:
+        return None
+    parts, _ = blocks.run([_rows] * len(blocks.spans))
+    if blocks.run([_digest] * len(parts))[0] != [_digest(Piece(rows, 0))[0] for rows in parts]:
+        return None
+    problem = Problem._of(Rows.of(*rows) for rows in parts)
     found = solve(problem, max_iterations=budget.iterations_left, time_limit=budget.time_limit)
     n = blocks.spans[len(blocks.parts) - 1].stop
     residuals = None if found.residuals is None else da.from_array(found.residuals[:n])
@@ -168,6 +175,10 @@ def _lazy_residuals(blocks: Blocks, x: np.ndarray) -> Any:
 
 def _rows(piece: Piece) -> tuple[Rows, None]:
     return piece.rows, None
+
+
+def _digest(piece: Piece) -> tuple[list[int], None]:
+    return [zlib.crc32(part) for part in piece.rows.densified()], None
 
 
 def _loss(x: np.ndarray, piece: Piece) -> tuple[float, None]:

@@ -75,7 +75,7 @@ def test_a_source_without_room_for_a_wider_band_gives_up():
 def test_a_screened_fit_agrees_with_highs(extra):
     X, y = regression(6_000, 3)
     fit = ll.quantile(X, y, 0.7, **extra)
-    assert memory.suits(fit.solution.problem)
+    assert "screen rows" in fit.solution.explain()
     assert fit.coef == pytest.approx(ll.quantile(X, y, 0.7, solver="highs", **extra).coef)
 
 
