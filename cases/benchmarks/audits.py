@@ -2,8 +2,7 @@
 
     python -m cases.benchmarks.audits [SOLVER ...] [--count N] [--seed N]
 
-Each code gets 5,000 problems of every kind that it takes, and `auto` 50,000. A turn to HiGHS is a
-failure. The exit status is 1 if there is any failure, and the first few are printed.
+Each code gets 5,000 problems of every kind that it takes, and `auto` 50,000. The exit status is 1 if there is any failure, and the first few are printed.
 """
 
 from __future__ import annotations
@@ -24,14 +23,13 @@ def main(argv: list[str] | None = None) -> int:
     parser.add_argument("--count", type=int, help="of problems for each")
     parser.add_argument("--seed", type=int, default=0)
     options, failed = parser.parse_args(argv), []
-    print("| Solver | Problems | Failures | Of them, turns to HiGHS | Seconds |")
-    print("|---|---|---|---|---|")
+    print("| Solver | Problems | Failures | Seconds |")
+    print("|---|---|---|---|")
     for name in options.solvers or OWN:
         count = options.count or (50_000 if name == "auto" else 5_000)
         began = time.perf_counter()
         report = ll.audit(name, kinds_for(name), count, options.seed, max_failures=20)
-        turns = sum(failure.reason == "it turned to highs" for failure in report.failures)
-        cells = f"{report.tried:,} | {len(report.failures)} | {turns}"
+        cells = f"{report.tried:,} | {len(report.failures)}"
         print(f"| {name} | {cells} | {time.perf_counter() - began:.0f} |", flush=True)
         failed += [] if report.ok else [report]
     for report in failed:

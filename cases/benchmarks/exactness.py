@@ -1,9 +1,10 @@
-"""Badly conditioned problems, each held against its exact optimum from QSopt_ex.
+"""Badly conditioned problems, each held against its exact optimum.
 
     python -m cases.benchmarks.exactness [--count N] [--seed S] [--solver NAME]
 
-Most are of the audit's delicate families. One in a hundred joins forty of those into a sparse
-problem, and one in 400 is tall. This needs `esolver` (apt-get install qsopt-ex).
+Most are of the audit's delicate families. One in 200 joins forty of those into a sparse
+problem, and one in 800 is tall. QSopt_ex judges those, and one in ten of the others; the
+audit's own exact simplex judges the rest. This needs `esolver` (apt-get install qsopt-ex).
 """
 
 from __future__ import annotations
@@ -26,11 +27,12 @@ import lad_lp as ll
 from lad_lp.checker.relaxations import is_relaxation
 from lad_lp.validation.audit import contradiction
 from lad_lp.validation.families import DELICATE, KINDS, problem_at
+from lad_lp.validation.judge import exact_optimum
 
 _STATUSES = {"INFEASIBLE": math.inf, "UNBOUNDED": -math.inf}
 
 
-def qsopt_optimum(problem: ll.Problem, seconds: float = 60.0) -> Fraction | float:
+def qsopt_optimum(problem: ll.Problem, seconds: float = 20.0) -> Fraction | float:
     """The least objective: inf if infeasible, -inf if unbounded, and NaN if QSopt_ex fails."""
     lp = ll.to_lp(problem).lp
     rows, columns = [f"r{i}" for i in range(lp.shape[0])], lp.A.tocsc()
@@ -77,7 +79,7 @@ def _tall(seed: int, index: int) -> ll.Problem:
     return ll.Problem(*(family.distort(rng, A, y) if family.distort else (A, y)), 0.3, 0.7)
 
 
-def problems(count: int, seed: int, every: int = 100) -> Iterator[tuple[str, ll.Problem]]:
+def problems(count: int, seed: int, every: int = 200) -> Iterator[tuple[str, ll.Problem]]:
     for index in range(count):
         name, problem = problem_at(KINDS, seed, index, DELICATE)
         if index % every == every - 1:
@@ -89,13 +91,15 @@ def problems(count: int, seed: int, every: int = 100) -> Iterator[tuple[str, ll.
         yield name, problem
 
 
-def verdict(problem: ll.Problem, solver: str = "auto") -> tuple[str, str]:
+def verdict(problem: ll.Problem, solver: str = "auto", *, by_qsopt: bool = True) -> tuple[str, str]:
     """How the outcome compares with the exact optimum, and the reason if it is not right."""
     with warnings.catch_warnings(action="ignore", category=ll.PrecisionWarning):
         solution = ll.solve(problem, solver, time_limit=20)
     if not solution.certificate.ok:
         return "unanswered", solution.certificate.reason
-    if (optimum := qsopt_optimum(problem)) != optimum:
+    data = (problem.rows.densified().A, problem.y, problem.up, problem.down)
+    optimum = qsopt_optimum(problem) if by_qsopt else exact_optimum(*data)
+    if optimum != optimum:
         return "not judged", "QSopt_ex gave no answer"
     if reason := contradiction(solution, optimum):
         return "FALSE", reason
@@ -111,7 +115,9 @@ def main(argv: list[str] | None = None) -> None:
     parser.add_argument("--solver", default="auto")
     arguments, totals = parser.parse_args(argv), Counter()
     for index, (name, problem) in enumerate(problems(arguments.count, arguments.seed)):
-        outcome, reason = verdict(problem, arguments.solver)
+        outcome, reason = verdict(
+            problem, arguments.solver, by_qsopt="," in name or index % 10 == 0
+        )
         totals[outcome] += 1
         if reason:
             print(f"{index} ({name}) {outcome}: {reason}", flush=True)

@@ -37,6 +37,8 @@ BURST = 1 << 29  # Operations between two looks at the clock and at Ctrl-C.
 _PERTURBATIONS = (1e-7, 1e-10, 1e-14, 1e-18, 1e-22)  # Of a typical residual.
 _SLIGHT = 3  # From this one on, they are lost in the rounding of y.
 _MANY = 500  # Rows among which Bland's rule would take too long.
+_OPEN = (Status.LIMIT, Status.UNCERTIFIED)
+_FRUITLESS = 12  # Fresh starts that gain nothing, after which rounding has the upper hand.
 PIVOT = 1e-11  # Of a row's norm times the edge's size: the smallest pivot,
 FAINT = 16 * EPS  # and the smallest where there is no other.
 
@@ -122,19 +124,19 @@ class Exchange:
             for steepness in (4.0, 4e3):
                 self._use_steep_slopes(steepness)
                 status = self._minimise(self.linear, attempt)
-                if status == Status.LIMIT or (status == Status.OPTIMAL and not self.violated):
+                if status in _OPEN or (status == Status.OPTIMAL and not self.violated):
                     return self._claim(status)
             if self.violated:
                 self._use_violations_only()
                 status = self._minimise(0 * self.linear, attempt)
-                if status == Status.LIMIT:
+                if status in _OPEN:
                     return self._claim(status)
                 if self.violated and self._conflict_is_clear():
                     return Claim(Status.INFEASIBLE, self.x[0].copy(), ray=self._dual())
             tolerated = self.violated
             self._use_true_slopes()
             status = self._minimise(self.linear, attempt)
-            if self.violated <= tolerated or status == Status.LIMIT:
+            if self.violated <= tolerated or status in _OPEN:
                 break
         return self._claim(status)
 
@@ -177,7 +179,7 @@ class Exchange:
         """Exchange with the slopes in hand, until a refreshed vertex is optimal."""
         budget, least, perturbed, stalls, endings = self.budget, PIVOT, False, 0, 0
         self.vertex.leeway[:] = self.idle
-        exact = self._refresh(linear, TIE)
+        exact, best, fruitless = self._refresh(linear, TIE), np.inf, 0
         while True:
             rule = self.rule if level < len(_PERTURBATIONS) and stalls < 40 else loop.BLAND
             most = min(BURST // self.algebra.cost + 1, self.algebra.lifetime - self.age)
@@ -193,9 +195,9 @@ class Exchange:
                 if slight:
                     self._refresh(linear, TIE)
                 self._perturb(_PERTURBATIONS[level])
-                perturbed, stalls = True, stalls + 1
+                perturbed, stalls, best = True, stalls + 1, np.inf
             elif outcome == loop.OPTIMAL and perturbed:
-                perturbed = False
+                perturbed, best = False, np.inf
                 if not slight:
                     self.shift[:], level = self.overlooked, level + 1
             elif outcome == loop.OPTIMAL and exact:
@@ -213,12 +215,15 @@ class Exchange:
             elif outcome in (loop.PAUSED, loop.IDLE) and self.age < self.algebra.lifetime:
                 continue
             endings += outcome in (loop.OPTIMAL, loop.UNBOUNDED)
-            if budget.iterations > self.last or endings > 200:
+            if budget.iterations > self.last or endings > 200 or fruitless > _FRUITLESS:
                 return self._unperturbed(linear, Status.UNCERTIFIED)
-            if outcome == loop.WORN or self.age >= self.algebra.lifetime:
+            if worn := outcome == loop.WORN or self.age >= self.algebra.lifetime:
                 self._factorise()
             # Ties within rounding are kept, unless the vertex keeps moving among them.
             exact = self._refresh(linear, TIE if endings < 4 else EPS * ROUNDING * 1e3)
+            if worn:
+                loss = self.vertex.dual @ self.vertex.r - linear[0] @ self.x[0]
+                best, fruitless = min(best, loss), 0 if loss < best else fruitless + 1
 
     def _unperturbed(self, linear: np.ndarray, status: Status) -> Status:
         self.shift[:] = self.overlooked
