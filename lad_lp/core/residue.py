@@ -39,6 +39,16 @@ def residue_rows(A: Matrix, beside: Iterable[Matrix] = ()) -> np.ndarray:
     return (present > 0) & (large == 0)
 
 
+def likely_residue(A: Matrix, index: np.ndarray, beside: Iterable[Matrix]) -> np.ndarray:
+    """Those of these rows that pass `residue_rows`, but for any with an entry of 1 or -1.
+
+    Such a row was written, as a bound is, however large the data beside it.
+    """
+    if len(index):
+        index = index[np.asarray((abs(A[index]) == 1).sum(axis=1)).ravel() == 0]
+    return index[residue_rows(A[index], beside)] if len(index) else index
+
+
 def _column_sizes(A: Matrix) -> np.ndarray:
     if isinstance(A, np.ndarray):
         return np.abs(A[:: len(A) // _SAMPLED + 1]).max(axis=0, initial=0.0)

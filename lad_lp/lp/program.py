@@ -105,6 +105,24 @@ class LinearProgram:
 
         write_lp(Contents(*(getattr(self, name) for name in Contents._fields)), path)
 
+    def to_cvxpy(self) -> tuple[Any, Any]:
+        """A `cvxpy.Problem`, and its one vector variable, whose entries are the columns."""
+        from lad_lp.lp import exports
+
+        return exports.to_cvxpy(self)
+
+    def to_pulp(self) -> tuple[Any, list[Any]]:
+        """A `pulp.LpProblem`, and its variables in the order of the columns."""
+        from lad_lp.lp import exports
+
+        return exports.to_pulp(self)
+
+    def to_highs(self) -> Any:
+        """A quiet `highspy.Highs` that holds the program under its names, and has not yet run."""
+        from lad_lp.lp import exports
+
+        return exports.to_highs(self)
+
     def __repr__(self) -> str:
         (m, n), sense = self.shape, "maximise" if self.maximize else "minimise"
         return f"LinearProgram({sense}, {m} rows, {n} columns, {self.A.nnz} entries)"

@@ -20,6 +20,7 @@ from lad_lp.core.inputs import (
     frozen,
     is_sparse,
 )
+from lad_lp.core.labels import by_position, check_alike, labels_of
 from lad_lp.core.solution import brief
 from lad_lp.core.tolerances import EPS
 from lad_lp.lsav.cones import longest_sum, require_enumerable
@@ -121,6 +122,8 @@ def lsav(
     >>> lsav([[1, 0], [1, 1], [1, 2], [1, 3], [1, 4]], [3, 1, 1, 3, 5], exact=True).coef.round(9)
     array([ 3., -2.])
     """
+    by_position(X=X, z=z, U=U)
+    check_alike(labels_of(X, 1), labels_of(start, -1), "the columns of X", "start")
     X = _dense(as_matrix(X, "X"), "X")
     z = as_vector(z, "z", len(X))
     U, g = _metric(U, len(X))

@@ -180,6 +180,16 @@ def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> 
     return found.reshape(e._groups(axis, True)[1]) if keepdims else found
 
 
+def _clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Any:
+    low, high = min if a_min is None else a_min, max if a_max is None else a_max
+    a = a if low is None else losses.maximum(a, low)
+    return a if high is None else losses.minimum(a, high)
+
+
+def _ptp(a: Any, axis: Any = None, *, keepdims: bool = False) -> Expression:
+    return losses.max(a, axis, keepdims=keepdims) - losses.min(a, axis, keepdims=keepdims)
+
+
 def _moved(function: Any, a: Any, *arguments: Any, **options: Any) -> Expression:
     e = as_expression(a, "a")
     text = f"{function.__name__}({e._text})"
@@ -245,6 +255,8 @@ MEANINGS: dict[Any, Callable[..., Any]] = {
     np.minimum: losses.minimum,
     **dict.fromkeys((np.max, np.amax), _floating(partial(_extreme, 1))),
     **dict.fromkeys((np.min, np.amin), _floating(partial(_extreme, -1))),
+    np.clip: _floating(_clip),
+    np.ptp: _floating(_ptp),
     np.linalg.norm: _norm,
     np.sum: _floating(_sum, 2),
     np.mean: _floating(_mean, 2),

@@ -2,15 +2,72 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from lad_lp.core.errors import InputError
-from lad_lp.core.inputs import as_floats, as_matrix, as_vector, is_sparse
+from lad_lp.core.errors import InputError, PrecisionWarning, warn
+from lad_lp.core.inputs import Matrix, as_floats, as_matrix, as_vector, is_sparse
+from lad_lp.core.labels import by_position, check_alike, labels_of
+from lad_lp.core.problem import Problem
+from lad_lp.core.residue import RESIDUE, likely_residue
 from lad_lp.core.rows import Rows
+from lad_lp.core.solution import Solution, Status
+from lad_lp.solving.solve import SolverChoice, solve
 
 _DENSE_BOUNDS = 64  # Up to this many unknowns, bounds are dense rows.
+
+
+class Held(NamedTuple):
+    """An array fit's constraints, which are its last rows. `names` are the first blocks'."""
+
+    blocks: list[Rows]
+    names: list[str]
+    data: Matrix
+
+    @classmethod
+    def of(cls, X: Any, data: Matrix, start: Any, bounds: Any, *systems: Any) -> Held:
+        """X is the data's matrix as it was given, and `systems` are A_ub, b_ub, A_eq and b_eq."""
+        A_ub, b_ub, A_eq, b_eq = systems
+        if (columns := labels_of(X, 1)) is not None:
+            along = {"start": (start, 0), "A_ub": (A_ub, -1), "A_eq": (A_eq, -1)}
+            along["bounds"] = (bounds, -2)
+            for name, (value, axis) in along.items():
+                check_alike(columns, labels_of(value, axis), "the data's columns", name)
+        given = (("A_ub", A_ub, b_ub), ("A_eq", A_eq, b_eq))
+        names = [name for name, A, _ in given if A is not None]
+        for name, A, b in given if names else ():
+            if labels_of(A, 1) is not None:
+                by_position(**{name: A, name.replace("A", "b"): b})
+        return cls(constraint_rows(data.shape[1], bounds, *systems), names, data)
+
+    def solve(
+        self, losses: list[Rows], solver: SolverChoice, start: Any, iterations: Any, seconds: Any
+    ) -> Solution:
+        """The fit with these rows before the constraints."""
+        problem = Problem._of([*losses, *self.blocks])
+        found = solve(problem, solver, start=start, max_iterations=iterations, time_limit=seconds)
+        self.warn_of_residue(found)
+        return found
+
+    def warn_of_residue(self, found: Solution) -> None:
+        """Name the rows that shape this outcome, but look like what a cancellation left."""
+        used = found.ray if found.status == Status.INFEASIBLE else found.dual
+        if used is None or not self.names:
+            return
+        first, named = len(used) - sum(len(rows.y) for rows in self.blocks), []
+        beside = [self.data, *(rows.A for rows in self.blocks[: len(self.names)])]
+        for name, rows in zip(self.names, self.blocks, strict=False):
+            index = np.flatnonzero(used[first : first + len(rows.y)])
+            named += [f"row {i} of {name}" for i in likely_residue(rows.A, index, beside)]
+            first += len(rows.y)
+        if named:
+            warn(
+                f"{', '.join(named[:5])}{', ...' * (len(named) > 5)}: the answer rests on a "
+                f"constraint whose entries are all below {RESIDUE:g} of their columns' others. If "
+                "that is rounding error left where 0 is meant, drop the row; otherwise rescale it",
+                PrecisionWarning,
+            )
 
 
 def constraint_rows(

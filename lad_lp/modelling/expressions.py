@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 import sys
 from collections.abc import Callable, Iterator
@@ -126,6 +127,8 @@ class Expression(Formula):
 
     def _groups(self, axis: Axis, keepdims: bool) -> tuple[np.ndarray, Shape, Axes]:
         """For a reduction: each entry's place in the result, and the result's shape and axes."""
+        if isinstance(axis, Formula):
+            raise InputError(f"axis is {axis._text}; to compare two arrays, use maximum or minimum")
         try:
             gone = range(self.ndim) if axis is None else _normalised(axis, self.ndim)
         except (ValueError, TypeError) as error:
@@ -137,14 +140,18 @@ class Expression(Formula):
         labels = labelling.packed([None if d in gone else axes[d] for d in left])
         return groups, tuple(kept[d] for d in left), labels
 
-    def sum(self, axis: Axis = None, *, keepdims: bool = False) -> Expression:
-        """The sum of all entries, or along an axis."""
+    def sum(self, axis: Axis = None, *, keepdims: bool = False, **options: Any) -> Expression:
+        """The sum of all entries, or along an axis. Other options are those of `np.sum`."""
+        if options:
+            return NUMPY[np.sum](self, axis, keepdims=keepdims, **options)
         groups, shape, axes = self._groups(axis, keepdims)
         total = self._affine.summed(groups, math.prod(shape))
         return formula(total, shape, f"sum({self._text})", self._bend, axes)
 
-    def mean(self, axis: Axis = None, *, keepdims: bool = False) -> Expression:
-        """The mean of all entries, or along an axis."""
+    def mean(self, axis: Axis = None, *, keepdims: bool = False, **options: Any) -> Expression:
+        """The mean of all entries, or along an axis. Other options are those of `np.mean`."""
+        if options:
+            return NUMPY[np.mean](self, axis, keepdims=keepdims, **options)
         total = self.sum(axis, keepdims=keepdims)
         return total / (self.size // total.size) if total.size else total
 
@@ -156,9 +163,9 @@ class Expression(Formula):
         """The least entry, or the least along an axis."""
         return NUMPY[np.min](self, axis, keepdims=keepdims)
 
-    def cumsum(self, axis: int | None = None) -> Expression:
+    def cumsum(self, axis: int | None = None, **options: Any) -> Expression:
         """The running sums of all entries, or along an axis."""
-        return NUMPY[np.cumsum](self, axis)
+        return NUMPY[np.cumsum](self, axis, **options)
 
     def dot(self, other: Any) -> Expression:
         """As `np.dot`."""
@@ -198,7 +205,7 @@ class Expression(Formula):
         return self._plus(other, "-", True)
 
     def _times(self, factor: float, text: str) -> Expression:
-        bend = -self._bend if factor < 0 else self._bend
+        bend = self._bend and self._bend * ((factor > 0) - (factor < 0))
         return formula(self._sum.times(factor), self._shape, text, bend, self._axes)
 
     def __neg__(self) -> Expression:
@@ -278,6 +285,9 @@ class Expression(Formula):
                 f"numpy's {function.__name__} does not take {self._text}; write a linear map as a "
                 "matrix with @, and measure size with a loss such as l1, pinball or linf"
             )
+        if not arguments:  # NumPy has many names for a first argument.
+            options = dict(options)
+            arguments = [options.pop(next(iter(inspect.signature(function).parameters)))]
         return NUMPY[function](*arguments, **options)
 
     def __repr__(self) -> str:
@@ -355,7 +365,7 @@ def as_expression(value: Any, name: str) -> Expression:
     if holds_formulas(value):
         if isinstance(value, list | tuple):
             return joined(np.stack, value)
-        objects = np.asarray(value)
+        objects = np.ma.filled(value, np.nan) if np.ma.isMaskedArray(value) else np.asarray(value)
         e = joined(np.stack, objects.ravel())
         return formula(e._sum, objects.shape + e.shape[1:], e._text, e._bend, axes)
     array, missing = copied(value, name)

@@ -10,10 +10,12 @@ import numpy as np
 from lad_lp.core.budget import Step
 from lad_lp.core.certificate import Enclosure
 from lad_lp.core.inputs import Matrix, as_matrix, as_tau, as_vector, as_weights, frozen
+from lad_lp.core.labels import by_position, check_alike, labels_of
 from lad_lp.core.problem import Problem
 from lad_lp.core.rows import Rows
 from lad_lp.core.solution import Certificate, Solution, Status, brief
-from lad_lp.modelling.constraints import constraint_rows
+from lad_lp.modelling.constraints import Held
+from lad_lp.modelling.idle_rows import skipping_gaps
 from lad_lp.solving.solve import SolverChoice, solve
 
 
@@ -74,6 +76,7 @@ class Fit(Explained):
         return f"Fit({outcome}, coef={brief(self.coef)}{self._caveats()})"
 
 
+@skipping_gaps
 def lad(
     X: Any,
     y: Any,
@@ -97,7 +100,7 @@ def lad(
         No intercept is added.
     y : array_like, n
     weights : array_like, optional
-        Non-negative, one for each row.
+        Non-negative, one for each row. A row of weight 0 may have NaN, as its residual then has.
     bounds : pair or sequence of k pairs, optional
         (lower, upper), with None for no bound. Coefficients are free by default.
     A_ub, b_ub, A_eq, b_eq : array_like, optional
@@ -115,12 +118,11 @@ def lad(
     Fit(status='optimal', objective=45, coef=[1, 2])
     """
     data = observations(X, y, weights, 1.0, 1.0)
-    problem = Problem._of([data, *constraint_rows(data.A.shape[1], bounds, A_ub, b_ub, A_eq, b_eq)])
-    return fit_of(
-        solve(problem, solver, start=start, max_iterations=max_iterations, time_limit=time_limit)
-    )
+    held = Held.of(X, data.A, start, bounds, A_ub, b_ub, A_eq, b_eq)
+    return fit_of(held.solve([data], solver, start, max_iterations, time_limit))
 
 
+@skipping_gaps
 def quantile(
     X: Any,
     y: Any,
@@ -148,12 +150,11 @@ def quantile(
     """
     tau = as_tau(tau)
     data = observations(X, y, weights, tau, 1 - tau)
-    problem = Problem._of([data, *constraint_rows(data.A.shape[1], bounds, A_ub, b_ub, A_eq, b_eq)])
-    return fit_of(
-        solve(problem, solver, start=start, max_iterations=max_iterations, time_limit=time_limit)
-    )
+    held = Held.of(X, data.A, start, bounds, A_ub, b_ub, A_eq, b_eq)
+    return fit_of(held.solve([data], solver, start, max_iterations, time_limit))
 
 
+@skipping_gaps
 def chebyshev(
     X: Any,
     y: Any,
@@ -179,13 +180,10 @@ def chebyshev(
     >>> chebyshev([[1, 0], [1, 1], [1, 2]], [0, 1, 4])
     Fit(status='optimal', objective=0.5, coef=[-0.5, 2])
     """
-    X, y, w, _ = observations(X, y, weights, 1.0, 1.0)
-    k = X.shape[1]
+    given, (X, y, w, _) = X, observations(X, y, weights, 1.0, 1.0)
+    held, k = Held.of(given, X, start, bounds, A_ub, b_ub, A_eq, b_eq), X.shape[1]
     cost = Rows.of(-np.eye(1, k + 1, k), 0.0, 1.0, -1.0)
-    constraints = [
-        rows._replace(A=_with_column(rows.A, 0.0))
-        for rows in constraint_rows(k, bounds, A_ub, b_ub, A_eq, b_eq)
-    ]
+    constraints = [rows._replace(A=_with_column(rows.A, 0.0)) for rows in held.blocks]
     problem = Problem._of([*_within_t(X, y, w), cost, *constraints])
 
     def completed(coef: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -199,6 +197,7 @@ def chebyshev(
     found = solve(
         problem, solver, start=start, max_iterations=max_iterations, time_limit=time_limit
     )
+    held.warn_of_residue(found)
     if found.x is None or not np.isfinite(found.x).all():
         return Fit(None, None, found.objective, found.status, found.certificate, found)
     x, residuals = completed(found.x[:k])
@@ -256,21 +255,23 @@ def basis_pursuit(
     """
     from scipy.sparse import eye_array
 
-    A = as_matrix(A, "A")
+    by_position(A=A, b=b)
+    check_alike(labels_of(A, 1), labels_of(weights), "the columns of A", "weights")
+    given, A = A, as_matrix(A, "A")
     n, k = A.shape
     w = as_weights(weights, k)
     size = Rows.of(eye_array(k, format="csr"), np.zeros(k), w, w)
     system = Rows.of(A, as_vector(b, "b", n), np.inf, np.inf)
-    problem = Problem._of([size, system, *constraint_rows(k, bounds, A_ub, b_ub, A_eq, b_eq)])
-    found = solve(
-        problem, solver, start=start, max_iterations=max_iterations, time_limit=time_limit
-    )
+    held = Held.of(given, A, start, bounds, A_ub, b_ub, A_eq, b_eq)
+    held = held._replace(blocks=[system, *held.blocks], names=["A", *held.names])
+    found = held.solve([size], solver, start, max_iterations, time_limit)
     residuals = None if found.residuals is None else found.residuals[k : k + n]
     return Fit(found.x, residuals, found.objective, found.status, found.certificate, found)
 
 
 def observations(X: Any, y: Any, weights: Any, up: float, down: float) -> Rows:
     """The user's data, checked, as rows with these slopes times the weights."""
+    by_position(X=X, y=y, weights=weights)
     X = as_matrix(X, "X")
     y = as_vector(y, "y", X.shape[0])
     if weights is None:

@@ -50,9 +50,9 @@ class Constraint:
 
     def __bool__(self) -> NoReturn:
         raise InputError(
-            f"the constraint {self._text} has no truth value; write a chained 0 <= b <= 1, or "
-            "constraints joined by 'and', as a list: [0 <= b, b <= 1]. To compare several "
-            "expressions at once, join them by np.hstack or np.stack, not by np.array or np.r_"
+            f"the constraint {self._text} has no truth value. Write a chained 0 <= b <= 1, or "
+            "constraints joined by 'and', as a list: [0 <= b, b <= 1]. Before you compare a list "
+            "or an array of expressions, or pass it to np.max, make it one: np.stack(list(array))"
         )
 
     def __repr__(self) -> str:

@@ -13,12 +13,14 @@ from lad_lp.core.errors import InputError
 from lad_lp.core.inputs import as_floats, as_number, as_slopes, as_tau, as_weights
 from lad_lp.modelling import axes as labelling
 from lad_lp.modelling.affine import ONE, Affine, weighted_sum
+from lad_lp.modelling.axes import Axes
 from lad_lp.modelling.constants import complete, without_gaps
 from lad_lp.modelling.expressions import (
     CURVATURES,
     Axis,
     Expression,
     Loss,
+    Shape,
     as_expression,
     flags_beside,
     formula,
@@ -28,6 +30,7 @@ from lad_lp.modelling.expressions import (
     without_infinity,
 )
 from lad_lp.modelling.pieces import (
+    Computed,
     Greatest,
     Kinked,
     Numbers,
@@ -88,6 +91,17 @@ def _not_nested(text: str, e: Expression, rule: str) -> InputError:
     )
 
 
+def _loss(value: Affine, shape: Shape, text: str, bend: int, axes: Axes = None) -> Expression:
+    """A piece as a formula. With no variable in it, it is a constant, and curves neither way."""
+    if value.variables or any(getattr(symbol, "walled", False) for symbol in value.symbols):
+        return Loss(value, shape, text, bend, axes)
+    value, missing = without_gaps(value)
+    constant = Computed(value.size, text, np.asarray, value)
+    constant.nonnegative = never_negative(value)
+    terms = [(1.0, part) for part in (Affine.of(constant), missing) if part is not None]
+    return Loss(weighted_sum(terms), shape, text, 0, axes)
+
+
 def _sloped(
     text: str, e: Expression, up: Numbers, down: Numbers, axis: Axis, plain: bool = True
 ) -> Expression:
@@ -111,14 +125,14 @@ def _sloped(
         if inner.symbols:
             known = isinstance(up, np.ndarray) and isinstance(down, np.ndarray)
             inner = complete(inner, text, known and (up == 0) & (down == 0))
-        return Loss(Total(text, inner, up, down, signed, walled).entries, (), text, 1)
+        return _loss(Total(text, inner, up, down, signed, walled).entries, (), text, 1)
     inner, missing = without_gaps(inner)
     value = Kinked(text, inner, up, down, signed, walled).entries
     if missing is not None:
         if isinstance(up, np.ndarray) and isinstance(down, np.ndarray):
             missing = missing.scaled(1.0 * ((up != 0) | (down != 0)))
         value = weighted_sum([(1.0, value), (1.0, missing)])
-    each = Loss(value, e.shape, text, 1, e._axes)
+    each = _loss(value, e.shape, text, 1, e._axes)
     return each if axis == () else each.sum(axis)._called(text)
 
 
@@ -257,7 +271,7 @@ def _greatest(
         text, [inner for inner, _ in cleared], None if size == e.size else groups, size
     )
     missing = [(1.0, marks.summed(groups, size)) for _, marks in cleared if marks is not None]
-    return Loss(weighted_sum([(sign, piece.entries), *missing]), shape, text, sign, axes)
+    return _loss(weighted_sum([(sign, piece.entries), *missing]), shape, text, sign, axes)
 
 
 def _entrywise(name: str, sign: int, given: tuple[Any, ...]) -> Expression:
@@ -365,7 +379,7 @@ def _tail(text: str, e: Expression, shares: Numbers) -> Expression:
     z = Threshold(text, inner, shares).entries
     excess = Total(text, weighted_sum([(1, inner), (-1, z.repeated(e.size))]), shares, _ZERO, False)
     total = weighted_sum([(1.0, z), (1.0, excess.entries)])
-    return Loss(Weighted(text, total, ONE, never_negative(inner)).entries, (), text, 1)
+    return _loss(Weighted(text, total, ONE, never_negative(inner)).entries, (), text, 1)
 
 
 def _count(size: int, values: np.ndarray) -> np.ndarray:
@@ -396,7 +410,7 @@ def sum_largest(e: Any, k: Any) -> Expression:
         shares = computed("1 / k", np.reciprocal, Affine.of(count))
         return (k * _tail(text, e, shares))._called(text)
     if count.item() == e.size and e._bend >= 0:
-        return Loss(complete(e.sum()._affine, text), (), text, 1)
+        return _loss(complete(e.sum()._affine, text), (), text, 1)
     return _tail(text, e, 1 / count)._times(count.item(), text)
 
 
@@ -444,7 +458,7 @@ def cvar(e: Any, level: Any, weights: Any = None) -> Expression:
     shares = _shares(e.size, beta, w)
     if beta.item() == 0 and e._bend >= 0:  # Rounding must not tilt the line along which z is free.
         mean = e._affine.mapped(np.full(e.size, shares)[None])
-        return Loss(complete(mean, text), (), text, 1)
+        return _loss(complete(mean, text), (), text, 1)
     return _tail(text, e, shares)
 
 

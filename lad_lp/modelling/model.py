@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -16,7 +17,7 @@ from lad_lp.modelling.constants import complete
 from lad_lp.modelling.expressions import CURVATURES, Loss, as_expression, formula
 from lad_lp.modelling.formulas import Constraint, Formula, shortened
 from lad_lp.modelling.lowering import Lowered, Lowering
-from lad_lp.modelling.results import ModelResult, result_of, unknowns_of
+from lad_lp.modelling.results import ModelResult, answering, result_of, unknowns_of
 from lad_lp.solving.solve import SolverChoice, solve
 
 
@@ -90,6 +91,7 @@ class Model:
         Without it, a model that has parameters starts from its last optimal basis.
         """
         lowered = self._lower()
+        solver = answering(solver, lowered)
         start = vars(self).get("_optimal") if start is None else start
         if start is not None:
             start = unknowns_of(start, lowered, "start")
@@ -99,6 +101,15 @@ class Model:
         if lowered.given and result.status == "optimal":
             vars(self)["_optimal"] = result
         return result
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Write the model's linear program, under its own names, as `LinearProgram.write` does."""
+        from lad_lp.lp.exports import without_specks  # SciPy and HiGHS are slow to import.
+        from lad_lp.modelling.programs import conversion_of
+
+        lp = conversion_of(self._lower()).lp
+        vars(lp)["A"] = without_specks(lp.A)
+        lp.write(path)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("objective", "constraints", "maximize")}

@@ -19,6 +19,8 @@ from lad_lp.modelling.columns import Columns, Symbol, union
 class Known(Symbol):
     """Numbers that are known by the time of a solve."""
 
+    nonnegative = False
+
 
 class Given(Known):
     """A parameter's entries."""

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from lad_lp.core.errors import InputError
+from lad_lp.core.errors import InputError, warn
 from lad_lp.core.inputs import as_matrix, is_sparse
 from lad_lp.modelling import axes as labelling
 from lad_lp.modelling.affine import Affine, weighted_sum
@@ -49,6 +49,8 @@ def multiply(factor: Any, e: Any) -> Expression:
         return e._times(float(factor), f"{factor:g} * {grouped(e._text)}")
     if is_sparse(factor):
         raise InputError(f"a sparse matrix times {e._text} is ambiguous; multiply with @")
+    if isinstance(factor, np.matrix):
+        warn(f"an np.matrix times {e._text} is taken entry by entry; for a product, write @")
     if e._bend and np.isscalar(factor) and factor == math.inf:
         raise InputError(f"the weight of {e._text} is inf; write a constraint instead")
     factor = as_expression(factor, f"the factor of {e._text}")
@@ -75,7 +77,7 @@ def multiply(factor: Any, e: Any) -> Expression:
 def _sign(factors: np.ndarray, e: Expression, text: str) -> int:
     """That of the factors of a curved formula."""
     if not e._bend or not (factors < 0).any():
-        return 1
+        return int(not e._bend or factors.any())
     if (factors > 0).any():
         raise InputError(
             f"{text} is non-convex and non-concave: {e._text} is {CURVATURES[e._bend]}, so its "

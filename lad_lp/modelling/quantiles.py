@@ -14,19 +14,22 @@ import numpy as np
 
 from lad_lp.core.errors import InputError
 from lad_lp.core.inputs import Matrix, as_tau, as_vector, as_weights
+from lad_lp.core.labels import by_position
 from lad_lp.core.problem import Problem
 from lad_lp.core.rows import Rows, stack
 from lad_lp.core.solution import Solution
 from lad_lp.core.tolerances import EPS, ROUNDING
 from lad_lp.kernels.threads import share
-from lad_lp.modelling.constraints import constraint_rows
+from lad_lp.modelling.constraints import Held
 from lad_lp.modelling.fits import Fit, fit_of, observations
+from lad_lp.modelling.idle_rows import skipping_gaps
 from lad_lp.solving.solve import SolverChoice, solve
 
 _MANY_ROWS = 20_000  # From here on, a near point is a better start than the last level's basis.
 _TREND = 3  # The steps between levels over which a trend is measured.
 
 
+@skipping_gaps
 def quantiles(
     X: Any,
     y: Any,
@@ -70,8 +73,8 @@ def quantiles(
     taus = [as_tau(tau, f"taus[{i}]") for i, tau in enumerate(as_vector(taus, "taus").tolist())]
     if not taus:
         raise InputError("taus is empty; pass at least one level, such as [0.1, 0.5, 0.9]")
-    X, y, w, _ = observations(X, y, weights, 1.0, 1.0)
-    constraints = constraint_rows(X.shape[1], bounds, A_ub, b_ub, A_eq, b_eq)
+    given, (X, y, w, _) = X, observations(X, y, weights, 1.0, 1.0)
+    held = Held.of(given, X, start, bounds, A_ub, b_ub, A_eq, b_eq)
 
     def run(problem: Problem, at: Any) -> Solution:
         return solve(
@@ -82,7 +85,7 @@ def quantiles(
         found: list[Fit] = []
         at = start
         for tau in takewhile(lambda _: not abandoned.is_set(), part):
-            at = run(Problem._of([Rows.of(X, y, tau * w, (1 - tau) * w), *constraints]), at)
+            at = run(Problem._of([Rows.of(X, y, tau * w, (1 - tau) * w), *held.blocks]), at)
             found.append(fit_of(at))
             if large and len(found) < len(part):
                 at = _ahead(part, found)
@@ -97,6 +100,8 @@ def quantiles(
     finally:
         abandoned.set()  # After Ctrl-C, the other thread begins no further level.
     fits = [fit for part in parts for fit in part]
+    for fit in fits:
+        held.warn_of_residue(fit.solution)
     if non_crossing and _cross(X, fits):
         fits = _jointly(fits, run)
     by_level = dict(zip(levels, fits, strict=True))
@@ -175,6 +180,7 @@ def weighted_quantile(values: Any, weights: Any = None, tau: float = 0.5) -> flo
     >>> weighted_quantile([2.17, 2.14, 1638.03]), weighted_quantile([1, 5, 2], [0.5, 0.5, 0.1])
     (2.17, 2.0)
     """
+    by_position(values=values, weights=weights)
     values, level = as_vector(values, "values"), _as_fraction(as_tau(tau))
     if not len(values):
         raise InputError("values is empty; pass at least one")

@@ -11,6 +11,7 @@ import numpy as np
 
 from lad_lp.core.errors import InputError
 from lad_lp.core.inputs import as_vector
+from lad_lp.core.problem import Problem
 from lad_lp.core.solution import Certificate, Solution, Status, brief
 from lad_lp.core.tolerances import SPREAD
 from lad_lp.modelling.axes import labelled
@@ -22,6 +23,7 @@ from lad_lp.modelling.fits import Explained
 from lad_lp.modelling.formulas import Constraint, shortened
 from lad_lp.modelling.lowering import Lowered
 from lad_lp.modelling.variables import Variable, values_for
+from lad_lp.solving.solve import SolverChoice, name_of
 
 _THINNED = 50  # A conflict among up to this many constraints is cut down until each is needed.
 
@@ -174,6 +176,22 @@ def unknowns_of(given: Any, lowered: Lowered, name: str) -> Any:
     if np.size(given) == k:
         return given
     return lowered.completed(as_vector(given, name, lowered.known))
+
+
+def answering(solver: SolverChoice, lowered: Lowered) -> SolverChoice:
+    """The same solver, which if it is a function may leave out the unknowns that were added."""
+    if not callable(solver):
+        return solver
+
+    def completed(problem: Problem) -> Any:
+        answer = solver(problem)
+        plain = isinstance(answer, np.ndarray | list) and len(answer) == lowered.known
+        by_variable = isinstance(answer, Mapping) and any(isinstance(k, Variable) for k in answer)
+        short = lowered.pieces and plain
+        return unknowns_of(answer, lowered, "x") if short or by_variable else answer
+
+    completed.__name__ = name_of(solver)
+    return completed
 
 
 def _by_variable(given: Mapping, lowered: Lowered, name: str) -> dict[Unknowns, np.ndarray]:
