@@ -75,11 +75,16 @@ def _checksum(matrix: np.ndarray) -> list[int] | None:
     return None if any(top == 0x7FF00000 for _, top in found) else [total for total, _ in found]
 
 
+def unmasked(value: Any) -> Any:
+    """A masked array with NaN for what it masks. Anything else comes back as it is."""
+    if type(value) is not np.ndarray and isinstance(value, np.ma.MaskedArray):
+        return np.where(np.ma.getmaskarray(value), np.nan, value.data)
+    return value
+
+
 def copied(value: Any, name: str) -> tuple[np.ndarray, np.ndarray | None]:
     """Finite numbers of our own, with 0 for any that is missing, and where those are, if any."""
-    if type(value) is not np.ndarray and isinstance(value, np.ma.MaskedArray):
-        value = np.where(np.ma.getmaskarray(value), np.nan, value.data)
-    array = frozen(as_floats(value, name).copy())
+    array = frozen(as_floats(unmasked(value), name).copy())
     if all_finite(array):
         return array, None
     missing = np.isnan(array)

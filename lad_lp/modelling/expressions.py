@@ -17,7 +17,7 @@ from lad_lp.core.inputs import as_floats
 from lad_lp.modelling import axes as labelling
 from lad_lp.modelling.affine import Affine, end_to_end, weighted_sum
 from lad_lp.modelling.axes import Axes
-from lad_lp.modelling.constants import complete, copied, gaps, places_of
+from lad_lp.modelling.constants import complete, copied, gaps, places_of, unmasked
 from lad_lp.modelling.deferred import Deferred
 from lad_lp.modelling.formulas import Constraint, Formula, grouped, shortened, shown, shown_key
 
@@ -365,7 +365,7 @@ def as_expression(value: Any, name: str) -> Expression:
     if holds_formulas(value):
         if isinstance(value, list | tuple):
             return joined(np.stack, value)
-        objects = np.ma.filled(value, np.nan) if np.ma.isMaskedArray(value) else np.asarray(value)
+        objects = np.asarray(unmasked(value))
         e = joined(np.stack, objects.ravel())
         return formula(e._sum, objects.shape + e.shape[1:], e._text, e._bend, axes)
     array, missing = copied(value, name)
@@ -378,7 +378,7 @@ def as_expression(value: Any, name: str) -> Expression:
 def without_infinity(value: Any, name: str, infinity: Any) -> tuple[Expression, Expression | None]:
     """A formula with 0 where the value is this infinity, and one that is 1 there, if anywhere."""
     if infinity is not None and not holds_formulas(value):
-        array = as_floats(value, name)
+        array = as_floats(unmasked(value), name)
         if (found := array == infinity).any():
             e, flags = (as_expression(v, name) for v in (np.where(found, 0.0, array), found))
             e._axes = flags._axes = labelling.axes_of(value)

@@ -12,6 +12,7 @@ import numpy as np
 from lad_lp.core.errors import InputError
 from lad_lp.core.inputs import as_floats, frozen, is_sparse
 from lad_lp.core.labels import by_position
+from lad_lp.modelling.constants import unmasked
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -29,7 +30,9 @@ def skipping_gaps(fit: F) -> F:
         by_position(X=X, y=y, weights=options["weights"])
         X, y, gaps = filled
         found = fit(X, y, *arguments, **options)
-        return [_marked(f, gaps) for f in found] if isinstance(found, list) else _marked(found, gaps)
+        return (
+            [_marked(f, gaps) for f in found] if isinstance(found, list) else _marked(found, gaps)
+        )
 
     return cast(F, tolerant)
 
@@ -40,7 +43,7 @@ def _filled(X: Any, y: Any, weights: Any) -> tuple[Any, np.ndarray, np.ndarray] 
         return None
     try:
         idle = as_floats(weights, "weights").ravel() == 0
-        dense = [_floats(v, "data") for v in ([y] if is_sparse(X) else [y, X])]
+        dense = [as_floats(unmasked(v), "data") for v in ([y] if is_sparse(X) else [y, X])]
     except InputError:
         return None
     if not idle.any() or any(array.shape[:1] != idle.shape for array in dense):
@@ -49,11 +52,6 @@ def _filled(X: Any, y: Any, weights: Any) -> tuple[Any, np.ndarray, np.ndarray] 
     rows = np.any([found.reshape(len(idle), -1).any(axis=1) for found in gaps], axis=0)
     filled = [np.where(found, 0.0, array) for found, array in zip(gaps, dense, strict=True)]
     return (X if is_sparse(X) else filled[1], filled[0], rows) if rows.any() else None
-
-
-def _floats(value: Any, name: str) -> np.ndarray:
-    masked = np.ma.isMaskedArray(value)
-    return as_floats(np.where(np.ma.getmaskarray(value), np.nan, value.data) if masked else value, name)
 
 
 def _marked(fit: Any, gaps: np.ndarray) -> Any:

@@ -150,28 +150,7 @@ class LPConversion:
 
 
 def to_lp(problem: Problem, form: str = "primal") -> LPConversion:
-    """Turn a fit into a linear program with the same optimal value.
-
-    Parameters
-    ----------
-    problem : Problem
-    form : {"primal", "dual"}
-        The primal has a row for each of the fit's, and the columns x, u and v, where u - v is the
-        residual. The dual has a row for each unknown, and lambda as its bounded columns.
-
-    Returns
-    -------
-    LPConversion
-
-    Examples
-    --------
-    >>> from lad_lp import solve_lp
-    >>> conversion = to_lp(Problem([[1.0], [1.0], [1.0]], [1.0, 5.0, 2.0]), form="dual")
-    >>> conversion.lp
-    LinearProgram(maximise, 1 rows, 3 columns, 3 entries)
-    >>> conversion.recover(solve_lp(conversion.lp)).x
-    array([2.])
-    """
+    """`lad_lp.to_lp`, for a Problem."""
     require_problem(problem)
     if form not in ("primal", "dual"):
         raise InputError(f"form is {form!r}; pass 'primal' or 'dual'")
