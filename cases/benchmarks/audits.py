@@ -2,7 +2,8 @@
 
     python -m cases.benchmarks.audits [SOLVER ...] [--count N] [--seed N]
 
-Each code gets 5,000 problems of every kind that it takes, and `auto` 50,000. The exit status is 1 if there is any failure, and the first few are printed.
+Each code gets 5,000 problems of every kind that it takes, and `auto` 50,000. The exit status is 1
+if there is any failure, and the first few are printed.
 """
 
 from __future__ import annotations
