@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 from lad_lp.core.progress import QUIET_SECONDS, Meter
+from lad_lp.kernels import clock
 
 _LOGGER = logging.getLogger("lad_lp")
 _LINE = "{:<22} {:>18} {:>10} {:>9}  {}"
@@ -45,12 +46,16 @@ def explain(steps: Sequence[Step]) -> str:
 
 
 class Budget:
-    """The iterations and time that a solve may take, and what it has done so far."""
+    """The iterations and time that a solve may take, and what it has done so far.
+
+    A wait for the compiler shows in the seconds of a step, but does not count against the limit.
+    """
 
     def __init__(self, max_iterations: int | None = None, time_limit: float | None = None) -> None:
         self.began = self.noted = time.monotonic()
+        self.origin = clock.now()
         self.last_iteration = (1 << 62) if max_iterations is None else max_iterations
-        self.deadline = math.inf if time_limit is None else self.began + time_limit
+        self.deadline = math.inf if time_limit is None else self.origin + time_limit
         self.iterations = self.counted = 0
         self.steps: list[Step] = []
         self.meter: Meter | None = None
@@ -60,13 +65,16 @@ class Budget:
         return max(self.last_iteration - self.iterations, 0)
 
     @property
+    def seconds_used(self) -> float:
+        return clock.now() - self.origin
+
+    @property
     def seconds_left(self) -> float:
         """Every long loop asks this, so it also keeps the display of progress up to date."""
-        now = time.monotonic()
-        if now > self.began + QUIET_SECONDS:
+        if time.monotonic() > self.began + QUIET_SECONDS:
             self.meter = self.meter or Meter(None, "solving", began=self.began)
             self.meter(self.iterations, note=f"after {self.steps[-1].name}" if self.steps else "")
-        return max(self.deadline - now, 0.0)
+        return max(self.deadline - clock.now(), 0.0)
 
     @property
     def time_limit(self) -> float | None:
@@ -82,7 +90,7 @@ class Budget:
         """Tighten the limits for a while."""
         before = self.last_iteration, self.deadline
         self.last_iteration = min(before[0], self.iterations + iterations)
-        self.deadline = min(before[1], time.monotonic() + seconds)
+        self.deadline = min(before[1], clock.now() + seconds)
         try:
             yield
         finally:

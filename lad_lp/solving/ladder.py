@@ -12,7 +12,6 @@ A ray is proved as the optimum of a problem that has one, so it goes up the same
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Iterator
 from functools import partial
 
@@ -118,7 +117,7 @@ class Ladder:
         caveats = self.caveats + (
             (relaxations.aliasing(found.near_aliased),) if found.near_aliased else ()
         )
-        seconds = time.monotonic() - self.budget.began
+        seconds = self.budget.seconds_used
         enclosure = partial(enclosures.at_vertex, self.given, seen, caveats, seconds)
         certificate = Certificate(
             True, found.upper - found.lower, REASONS[Status.OPTIMAL], ROUNDING, enclosure
@@ -173,7 +172,7 @@ class Ladder:
 
         problem, budget, frame = self.given, self.budget, self._framed()
         dependent = frame.aliased if frame else ()
-        patience = max(_PATIENCE, 10 * (time.monotonic() - budget.began))
+        patience = max(_PATIENCE, 10 * budget.seconds_used)
         try:
             with budget.at_most(seconds=patience if budget.deadline == math.inf else math.inf):
                 found = solve_exactly(problem, self.claim, budget, dependent)
