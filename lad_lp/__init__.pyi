@@ -41,6 +41,9 @@ from .modelling.losses import pinball as pinball
 from .modelling.losses import pos as pos
 from .modelling.losses import sum_largest as sum_largest
 from .modelling.model import Model as Model
+from .modelling.path import ModelPath as ModelPath
+from .modelling.process import QuantileProcess as QuantileProcess
+from .modelling.process import quantile_process as quantile_process
 from .modelling.quantiles import quantiles as quantiles
 from .modelling.quantiles import weighted_quantile as weighted_quantile
 from .modelling.results import ModelResult as ModelResult

@@ -82,14 +82,20 @@ class Lowering:
     The matrix is made once. `at` gives it the slopes and constants of the parameters' values.
     """
 
-    def __init__(self, objective: Affine, constraints: Sequence[Constraint], sense: float) -> None:
+    def __init__(
+        self,
+        objective: Affine,
+        constraints: Sequence[Constraint],
+        sense: float,
+        values: Mapping[Symbol, np.ndarray] | None = None,
+    ) -> None:
         bodies = [objective, *(constraint._body._affine for constraint in constraints)]
         variables = sorted(union(body.variables for body in bodies))
         if not variables:
             raise InputError("the model has no variables; write it in terms of a Variable")
         bounds = [bound for variable in variables for bound in variable.bounds]
         constraints = list(dict.fromkeys([*constraints, *bounds]))
-        point = Point()
+        point = Point(values)
         self._graphs = graphs = Epigraphs(weighted_sum([(sense, objective)]), constraints, point)
         self._parameters: list[Symbol] = [
             symbol for symbol in graphs.symbols if isinstance(symbol, Given)
@@ -115,11 +121,11 @@ class Lowering:
         given = {symbol: point.of(symbol) for symbol in self._parameters}
         self.last = Lowered(problem, variables, columns, places, pieces, given, sense, names, bulks)
 
-    def at(self) -> Lowered | None:
-        """The rows for the parameters' present values, or None if those change the matrix."""
+    def at(self, values: Mapping[Symbol, np.ndarray] | None = None) -> Lowered | None:
+        """The rows for these values or the present ones, or None if those change the matrix."""
         for watch in self._watched:
             watch.check()
-        last, point = self.last, Point()
+        last, point = self.last, Point(values)
         given = {symbol: point.of(symbol) for symbol in self._parameters}
         if all(value is last.given[symbol] for symbol, value in given.items()):
             return last

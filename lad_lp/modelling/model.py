@@ -17,6 +17,7 @@ from lad_lp.modelling.constants import complete
 from lad_lp.modelling.expressions import CURVATURES, Loss, as_expression, formula
 from lad_lp.modelling.formulas import Constraint, Formula, shortened
 from lad_lp.modelling.lowering import Lowered, Lowering
+from lad_lp.modelling.path import ModelPath, path_of
 from lad_lp.modelling.results import ModelResult, answering, result_of, unknowns_of
 from lad_lp.solving.solve import SolverChoice, solve
 
@@ -110,6 +111,23 @@ class Model:
         lp = conversion_of(self._lower()).lp
         vars(lp)["A"] = without_specks(lp.A)
         lp.write(path)
+
+    def path(self, parameter: Any, lo: float, hi: float) -> ModelPath:
+        """The optimum at every value from lo to hi of one parameter, with its exact breakpoints.
+
+        The parameter is one number: a weight or a level in the objective, or an added constant.
+        Other parameters keep their present values.
+
+        Examples
+        --------
+        >>> from lad_lp import Parameter, Variable, l1
+        >>> m, penalty = Variable(), Parameter()
+        >>> path = Model(l1(m - [1, 2, 6]) + penalty * abs(m)).path(penalty, 0, 5)
+        >>> path.breaks, path.at(2)[m]
+        (array([0., 1., 3., 5.]), 1.0)
+        """
+        sense = -1.0 if self.maximize else 1.0
+        return path_of(self.objective._affine, self.constraints, sense, parameter, lo, hi)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("objective", "constraints", "maximize")}

@@ -50,7 +50,7 @@ def _vector(name: str, size: int) -> _Array:
     return name, () if size == 1 else (size,), ()
 
 
-def _names(lowered: Lowered) -> tuple[list[str], list[str]]:
+def names_of(lowered: Lowered) -> tuple[list[str], list[str]]:
     """Those of the problem's rows, and of its unknowns."""
     written: dict[tuple[int, int], _Array] = {}
     for constraint, places in lowered.places.items():
@@ -91,7 +91,7 @@ class _Primal:
         y, up, down = self.flip * y[kept], up[kept], down[kept]
         up, down = np.where(self.flip > 0, (up, down), (down, up))
         u, v = (np.flatnonzero(np.isfinite(side) & (side != 0)) for side in (up, down))
-        rows, columns = _names(lowered)
+        rows, columns = names_of(lowered)
         rows, identity = [rows[i] for i in self.kept], sparse.eye_array(len(y), format="csc")
         columns += [f"{rows[i]}.short" for i in u] + [f"{rows[i]}.over" for i in v]
         parts = [self.A[self.kept] * self.flip[:, None], identity[:, u], -identity[:, v]]
@@ -152,7 +152,7 @@ class _Dual(DualProgram):
 
     def __init__(self, lowered: Lowered) -> None:
         super().__init__(lowered.problem)
-        lp, self.sense, (columns, rows) = self.lp, lowered.sense, _names(lowered)
+        lp, self.sense, (columns, rows) = self.lp, lowered.sense, names_of(lowered)
         bounds = (lp.row_lower, lp.row_upper, lp.lower, lp.upper)
         self.lp = LinearProgram(
             self.sense * lp.c + 0.0,

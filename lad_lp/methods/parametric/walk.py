@@ -1,0 +1,252 @@
+"""What happens between bursts of the parametric loop: refreshing, ties and dead ends.
+
+Refreshing. Each burst begins with the plain exchange at the t reached, on all the rows. It
+recomputes the vertex from the user's numbers, and mends it if rounding has misled the loop.
+
+Ties. Each residual that is 0 is moved a random way onto its lambda's side, by far less than any
+rounding error. That orders the tied rows, and is lost in the first step of any real length.
+
+Dead ends. Where a burst cannot leave some t, the plain exchange solves the problem an instant
+later. Either the path goes on from there, or there is no optimum and the path ends.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lad_lp.core.budget import Budget
+from lad_lp.core.errors import LadError
+from lad_lp.core.inputs import frozen
+from lad_lp.core.rows import Rows, is_sparse, may_be_dense
+from lad_lp.core.solution import Start, Status
+from lad_lp.core.tolerances import SPREAD
+from lad_lp.kernels.compiling import strict_kernel
+from lad_lp.kernels.products import TILE, add_rows_exactly
+from lad_lp.linalg.frame import frame_of
+from lad_lp.linalg.refinement import refine
+from lad_lp.methods.exchange.driver import BURST, Algebra, Exchange
+from lad_lp.methods.exchange.factored import Factored
+from lad_lp.methods.exchange.inverse import Inverse, pins
+from lad_lp.methods.exchange.loop import Vertex
+from lad_lp.methods.exchange.refresh import column_defects, row_defects
+from lad_lp.methods.parametric import loop
+from lad_lp.methods.parametric.band import EVERYWHERE, Band
+from lad_lp.methods.parametric.family import Family
+from lad_lp.methods.parametric.record import Pieces, Record
+
+_FEW_COLUMNS = 30  # Up to here a dense row is no slower than a sparse one.
+_TIED = 1e-20  # Of a typical residual: below its rounding, and above what refinement leaves of 0.
+_LEAST_MADE = 20  # Exchanges in a burst, however costly, since a refresh costs several.
+_HOPS = 12  # Each 4 times the last. The longest is 2e7 blurs, or about 1e-6 of t.
+# Rounding errors are relative to the t at which a burst began. So on the way to 0 there is a
+# refresh each time that t has shrunk by the first factor, until it has by the second.
+_SHRUNK, _VANISHED = 2.0**-12, 2.0**-47
+
+
+class _State(NamedTuple):
+    """The optimal vertex at some t and its rate, with the typical force of each (see `Leg`)."""
+
+    now: Vertex
+    rate: Vertex
+    force: float
+    force_rate: float
+
+
+class Walk:
+    """The path of a family from `t` upwards. Its start is optimal there, and no column is aliased.
+
+    The rows with a kink must be the same at `t` as all along. After `pieces`, `t` is where the path
+    ended, and `beyond` is the status past that, if it is short of the end.
+    """
+
+    def __init__(self, family: Family, t: float, start: Start, budget: Budget) -> None:
+        given = family.at(t)
+        kinked = given.up > -given.down
+        self.kinked, self.straight = np.flatnonzero(kinked), family.take(np.flatnonzero(~kinked))
+        if not len(self.kinked):
+            family = Family.of(Rows.of(np.zeros((1, len(start.x))), 0.0, 0.0, 0.0))
+        elif not kinked.all():
+            family = family.take(self.kinked)
+        self.rows, self.algebra, self.transform, self.reach = _factorisation(family.at(t), budget)
+        self.family = family._replace(rows=family.rows._replace(A=self.rows.A))
+        self.A, self.t, self.budget = self.rows.matrix, t, budget
+        self.y = np.stack([family.rows.y, family.y][: 1 + bool(family.y.any())])
+        self.pull = _sums(self.straight.rows, self.straight.up)
+        self.random = np.random.default_rng(0)
+        self.band = Band(self.algebra.engine.Q, family.y) if self.rows.dense else None
+
+        k, (self.point, basis, dual, _) = len(self.algebra.engine.weights), start
+        basis = np.flatnonzero(np.isin(self.kinked, [] if basis is None else basis))
+        self.basis = basis if len(basis) == k else pins(k)
+        self.dual = np.zeros(1) if dual is None or not len(self.kinked) else dual[self.kinked]
+        self.x = np.zeros((len(self.y), 2, len(self.point)))
+        self.since, self.blur = t, 0.0  # See `Leg`.
+        self.last: Pieces | None = None  # The piece that is still open.
+        self.beyond: Status | None = None
+
+    def pieces(self, end: float) -> Iterator[Pieces]:
+        """The pieces up to `end`, a run at a time."""
+        hops, vanished = 0, _VANISHED * self.t
+        while self.t < end and (state := self._refreshed()) is not None:
+            before = self.t
+            stop = min(end, _SHRUNK * before) if before < min(vanished, 0.0) else end
+            outcome, run = self._burst(state, stop, end)
+            self.last = run.take(slice(-1, None))
+            yield run.take(slice(-1))
+            stuck = self.t - before <= self.blur and outcome != loop.ARRIVED
+            if not stuck:
+                self.since, hops = self.t, 0
+            if outcome == loop.BLOCKED or (stuck and outcome == loop.PAUSED):
+                hops += 1
+                if hops > _HOPS:
+                    raise _lost("the exchanges make no progress")
+                hop = min(4.0**hops * max(self.blur, abs(vanished)), (end - self.t) / 2)
+                self._move(max(self.t + hop, math.nextafter(self.t, math.inf)))
+        if self.last is not None:
+            if self.beyond is not None:
+                began = float(self.last.start[0])
+                self.t = began if self.since - began <= self.blur else self.since
+            yield self.last
+
+    def _move(self, t: float) -> None:
+        """Go on to t, with each lambda that is on a bound kept on it."""
+        before, after, dual = self.rows, self.family.at(t), self.dual
+        upper, lower = dual >= before.up, dual <= -before.down
+        self.dual = np.where(upper, after.up, np.where(lower, -after.down, dual))
+        self.t, self.rows = t, after
+        self.point = self.x[0, 0] + t * self.x[1:, 0].sum(axis=0)
+
+    def _refreshed(self) -> _State | None:
+        """The state at t, unless there is no optimum."""
+        rows, linear = self.rows, _sums(self.straight.rows, self.straight.at(self.t).up)
+        given = self.point, self.basis, self.dual, linear
+        exchange = Exchange(rows, self.algebra, self.budget, *given)
+        claim = exchange.run()
+        if claim.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+            self.beyond = claim.status
+            return None
+        if claim.status != Status.OPTIMAL or claim.dual is None:
+            raise _lost("rounding error hides the optimum")
+        now = exchange.vertex._replace(dual=claim.dual, lower=-rows.down, upper=rows.up.copy())
+        family, filled = self.family, now.basis[now.basis >= 0]
+
+        # A lambda between its bounds keeps its place among them, or its distance from a finite one.
+        share = np.fmin((now.dual - now.lower) / (now.upper - now.lower), 1.0)
+        drift = share * family.up - (1 - share) * family.down
+        force = np.maximum(np.abs(family.up), np.abs(family.down)) @ now.norms
+        force = float(force + self.algebra.size(self.pull[0])) / len(drift)
+        drift[filled] = 0.0
+        slots = self._slot_rates(now, drift) if force else np.zeros(len(now.basis))
+        r = self._residual_rates(now.basis) if len(self.y) > 1 else np.zeros(len(drift))
+        r[filled] = 0.0
+        rate = now._replace(slot_dual=slots, r=r, dual=drift, lower=-family.down, upper=family.up)
+        return _State(now, rate, exchange.force, force)
+
+    def _slot_rates(self, now: Vertex, drift: np.ndarray) -> np.ndarray:
+        """Those that keep A'lambda at 0 while the other rows' lambda drift."""
+        sums, slots = _sums(self.rows, drift, self.pull), np.zeros((2, len(now.basis)))
+        defects = partial(column_defects, self.A, sums, now, slots, np.empty(len(self.point)))
+        refine(slots, lambda: self.algebra.solve_transposed(defects()))
+        return slots[0]
+
+    def _residual_rates(self, basis: np.ndarray) -> np.ndarray:
+        """Those of all rows, while x keeps to the basis."""
+        rows, speed = self.rows._replace(y=frozen(self.y[1])), np.zeros((2, len(self.point)))
+        given = self.A, rows.y, np.zeros(len(rows.y)), basis, speed, np.empty(len(basis))
+        refine(speed, lambda: self.algebra.solve(row_defects(*given)))
+        return rows.residuals(*speed)
+
+    def _burst(self, state: _State, stop: float, end: float) -> tuple[int, Pieces]:
+        """Returns why it ended, and the pieces from the open one on."""
+        (now, rate, *forces), algebra, t = state, self.algebra, self.t
+        n, engine, most, self.dual = len(now.r), algebra.engine, algebra.lifetime, now.dual
+        typical = _part_ties(now, self.random)
+        slope = float(now.dual @ self.y[1]) if len(self.y) > 1 else 0.0
+        index, region = self.band.around(now.r) if self.band else (np.arange(n), EVERYWHERE)
+        if region is not EVERYWHERE:
+            engine, most = engine._replace(Q=engine.Q.take(index, axis=1)), max(most, len(index))
+            places = np.where(now.basis >= 0, index.searchsorted(now.basis), now.basis)
+            now, rate = (Vertex(places, *v[1:3], *(a[index] for a in v[3:])) for v in (now, rate))
+        most = min(most, _LEAST_MADE + BURST * n // (algebra.cost * len(index)))
+        record = self._record(index, SPREAD * typical * (len(self.y) == 1), most + 2)
+        times = t, self.since, self.blur, min(stop - t, region.lasts), end - t
+        leg = loop.Leg._make([*map(float, (*times, *forces, slope)), int(most), region])
+        outcome, made, s, self.blur = loop.advance(engine, now, rate, leg, record)
+
+        self.budget.iterations += made
+        slots = now.basis >= 0
+        self.basis = np.where(slots, index[now.basis.clip(0)], now.basis)
+        self.dual[index] = now.dual
+        self._move(stop if s >= stop - t else t + s)
+        self.dual[self.basis[slots]] = (now.slot_dual + s * rate.slot_dual)[slots]
+        if self.band:
+            cramped = outcome == loop.OUTSIDE or region.lasts <= s < np.inf
+            self.band.resize(len(index), made, cramped=cramped, stuck=self.t - t <= self.blur)
+        return outcome, record.pieces.take(slice(record.written[0]))
+
+    def _record(self, index: np.ndarray, least: float, room: int) -> Record:
+        layers, _, k = self.x.shape
+        bases = np.empty((room, len(self.basis)), np.int32)
+        pieces = Pieces(np.empty(room), np.empty((room, layers, k)), bases, np.empty(room))
+        for part, value in zip(pieces, self.last or (), strict=False):
+            part[:1] = value
+        count = np.array([int(self.last is not None)])
+        data = self.A, self.y, index, self.transform, self.reach
+        return Record(*data, least, self.x, np.empty((2, k)), pieces, count)
+
+
+def _lost(reason: str) -> LadError:
+    return LadError(
+        f"the path cannot be followed in float64: {reason}; rescale or centre the data, or solve "
+        "at the values that you need"
+    )
+
+
+def _factorisation(rows: Rows, budget: Budget) -> tuple[Rows, Algebra, np.ndarray, np.ndarray]:
+    """The rows as they are worked on, their algebra, and a `Record`'s transform and reach."""
+    n, k = rows.A.shape
+    if (
+        rows.dense
+        or k <= _FEW_COLUMNS
+        or (may_be_dense(n, k) and not is_sparse(rows.A.size, n * k))
+    ):
+        rows = rows.densified()
+        frame = frame_of(rows.A)
+        transform = np.ascontiguousarray(frame.transform)
+        return rows, Inverse(frame), transform, np.abs(transform).sum(axis=1)
+    from lad_lp.linalg.scaling import balance
+
+    scales = balance(rows.A, rows.up + rows.down)
+    return rows, Factored(rows.A, rows.A.tocsc(), scales, budget, None), np.empty((0, 0)), scales
+
+
+def _part_ties(now: Vertex, random: np.random.Generator) -> float:
+    """Put each residual strictly on its lambda's side. Returns a typical distance from the fit."""
+    step = len(now.r) // 256 + 1
+    distances = np.sort(np.abs(now.r[::step]) / now.norms[::step])
+    distances = distances[distances > 0]
+    typical = float(distances[len(distances) // 4]) if len(distances) else 1.0
+    side = (now.dual >= now.upper) * 1.0 - (now.dual <= now.lower)
+    side[now.basis[now.basis >= 0]] = 0.0
+    tied = np.flatnonzero(side * now.r <= _TIED * typical * now.norms)
+    now.r[tied] = side[tied] * now.norms[tied] * (_TIED * typical * (1 - random.random(len(tied))))
+    return typical
+
+
+def _sums(rows: Rows, weights: np.ndarray, plus: np.ndarray | None = None) -> np.ndarray:
+    """A' weights, as `Exchange` takes a linear term."""
+    sums = np.zeros((4, rows.A.shape[1])) if plus is None else plus.copy()
+    if len(weights):
+        _add_rows(rows.matrix, np.array(weights), sums)
+    return sums
+
+
+@strict_kernel
+def _add_rows(A: Any, weights: np.ndarray, sums: np.ndarray) -> None:
+    for start in range(0, len(weights), TILE):
+        add_rows_exactly(A, start, min(TILE, len(weights) - start), weights[start:], sums)
