@@ -71,6 +71,8 @@ class Route(NamedTuple):
 
 
 ROUTES = (
+    # Only for a resumed solve: exchange among the rows near the last fit.
+    Route(lambda p: not (_is_small(p) or _is_sparse(p)), "reduce.resumed"),
     # Newton start (if rows are many for the columns), exchange near the fit, exchange.
     Route(_is_small, "dense"),
     # Interior start in the null space (if exchanges would be many), exchange.

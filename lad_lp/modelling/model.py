@@ -11,6 +11,7 @@ import numpy as np
 
 from lad_lp.core.errors import InputError
 from lad_lp.core.problem import Problem
+from lad_lp.methods.reduce.resumed import Resumed
 from lad_lp.modelling.affine import Affine
 from lad_lp.modelling.consistency import reconciled
 from lad_lp.modelling.constants import complete
@@ -93,14 +94,15 @@ class Model:
         """
         lowered = self._lower()
         solver = answering(solver, lowered)
-        start = vars(self).get("_optimal") if start is None else start
         if start is not None:
             start = unknowns_of(start, lowered, "start")
+        elif (last := vars(self).get("_optimal")) and last.problem.shape == lowered.problem.shape:
+            start = Resumed(last.x, last.basis, last.dual)
         limits: dict[str, Any] = {"max_iterations": max_iterations, "time_limit": time_limit}
         found = solve(lowered.problem, solver, start=start, **limits)
         result = result_of(reconciled(found, lowered.bulks, solver, **limits), lowered)
         if lowered.given and result.status == "optimal":
-            vars(self)["_optimal"] = result
+            vars(self)["_optimal"] = result.solution
         return result
 
     def write(self, path: str | os.PathLike[str]) -> None:
