@@ -118,7 +118,8 @@ class Ladder:
             (relaxations.aliasing(found.near_aliased),) if found.near_aliased else ()
         )
         seconds = self.budget.seconds_used
-        enclosure = partial(enclosures.at_vertex, self.given, seen, caveats, seconds)
+        later = partial(enclosures.at_vertex, self.given, seen, caveats, seconds)
+        enclosure = later() if caveats else later  # A relaxation is cheap to state, and is shown.
         certificate = Certificate(
             True, found.upper - found.lower, REASONS[Status.OPTIMAL], ROUNDING, enclosure
         )
