@@ -53,6 +53,9 @@ class Entries(NamedTuple):
         """Entries in any order, with several in a place, as they should be."""
         return _summed(self)
 
+    def negated(self) -> Entries:
+        return Entries(self.rows, self.serials, -self.values, self.bulk)
+
     def times(self, factors: Any) -> Entries:
         return Entries(self.rows, self.serials, self.values * factors, _scaled(self.bulk, factors))
 
@@ -312,8 +315,9 @@ def _by_serial(serials: np.ndarray, bulk: np.ndarray) -> np.ndarray:
     return greatest[columns]
 
 
-def _joined(parts: Sequence[Entries]) -> Entries:
-    rows, serials, values, bulks = zip(*parts, strict=True)
+def _joined(parts: Sequence[Any]) -> Entries:
+    # zip(*parts) would hold an iterator for each part, and so set off the garbage collector.
+    rows, serials, values, bulks = ([part[i] for part in parts] for i in range(4))
     bulk = None
     if any(each is not None for each in bulks):
         bulk = np.concatenate([bulk_of(*pair) for pair in zip(values, bulks, strict=True)])

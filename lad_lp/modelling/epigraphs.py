@@ -101,10 +101,13 @@ class Epigraphs:
         def add(e: Affine, w: np.ndarray, varies: bool, name: str) -> None:
             pieces, place = _among(e, Piece), 0
             if pieces:
-                e, (rows, places, values, _) = e.split(pieces)
+                outermost, (e, (rows, places, values, _)) = e is self.objective, e.split(pieces)
                 values = values * (w if len(w) == 1 else w[rows])
                 shares = np.bincount(places, values, sum(p.size for p in pieces)).astype(float)
                 varying.update(pieces if varies else ())
+                if outermost and all(type(p) is Total and not p.inputs for p in pieces):
+                    parts.extend(self._leaves(pieces, shares.tolist()))
+                    pieces = []
             for piece in pieces:
                 share, place = shares[place : place + piece.size], place + piece.size
                 if piece in weights:
@@ -137,6 +140,15 @@ class Epigraphs:
             if self._undefined:
                 self.definitions += self._defined()
         return parts, weighted_sum(cost) if cost else Affine(1)
+
+    def _leaves(self, pieces: list[Any], weights: list[float]) -> Iterator[Part]:
+        """The rows of an objective of plain losses, such as a long loop makes, at less cost."""
+        self._direct.update(pieces if self._walled else ())
+        for piece, w in zip(pieces, weights, strict=True):
+            up, down = piece.up, piece.down
+            if w != 1:
+                up, down = _weighted(np.array([w]), up), _weighted(np.array([w]), down)
+            yield Part(piece.e, up, down, piece.name)
 
     def _held(self, constraint: Constraint) -> Iterator[Part]:
         body, name = constraint._body._affine, constraint._text

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from lad_lp.core.errors import InputError, warn
-from lad_lp.core.inputs import as_floats
+from lad_lp.core.inputs import as_floats, frozen
 from lad_lp.modelling import axes as labelling
 from lad_lp.modelling.affine import Affine, end_to_end, weighted_sum
 from lad_lp.modelling.axes import Axes
@@ -24,6 +24,7 @@ from lad_lp.modelling.formulas import Constraint, Formula, grouped, shortened, s
 Shape = tuple[int, ...]
 Axis = int | tuple[int, ...] | None
 CURVATURES = ("affine", "convex", "concave")  # By the bend: 0, 1 or -1.
+_NONE_IDLE = frozen(np.zeros((), bool))
 
 # What each of NumPy's functions and ufuncs does with formulas. array_functions.py fills it.
 NUMPY: dict[Any, Callable[..., Any]] = {}
@@ -38,13 +39,13 @@ class Expression(Formula):
 
     def __init__(
         self,
-        value: Affine | Deferred[Affine],
+        value: Affine | Deferred,
         shape: Shape,
         text: str,
         bend: int = 0,
         axes: Axes = None,
     ) -> None:
-        self._sum = value if isinstance(value, Deferred) else Deferred(value, weighted_sum)
+        self._sum = value if isinstance(value, Deferred) else Deferred(value)
         self._shape, self._text, self._bend, self._axes = shape, shortened(text), bend, axes
 
     @property
@@ -176,6 +177,11 @@ class Expression(Formula):
 
     def _plus(self, other: Any, sign: str, reflected: bool = False) -> Expression:
         if not isinstance(other, Expression):
+            if (
+                isinstance(other, float)
+                and (shifted := self._shifted(float(other), sign, reflected)) is not None
+            ):
+                return shifted
             if type(other) is int and other == 0 and sign == "+" and self._bend:
                 return self  # As Python's sum begins.
             other = as_expression(other, f"the constant beside {self._text}")
@@ -191,6 +197,21 @@ class Expression(Formula):
         if left._shape != right._shape or left._axes or right._axes:
             left, right, axes = side_by_side(left, sign, right)
         return formula(left._sum.plus(right._sum, weight), left._shape, text, bend, axes)
+
+    def _shifted(self, number: float, sign: str, reflected: bool) -> Expression | None:
+        """A number added to one entry that has no constant, as in a loop. Otherwise None."""
+        e = None if self._shape or not abs(number) < 1e300 else self._sum.ready()
+        if e is None or e.constant is not None or e.dense:
+            return None
+        entries, bend, own = e.entries, self._bend, self._text
+        if not reflected:
+            text, number = f"{own} {sign} {number:g}", number if sign == "+" else -number
+        elif sign == "+":
+            text = f"{number:g} + {own}"
+        else:
+            text, entries, bend = f"{number:g} - {grouped(own, '+-')}", entries.negated(), -bend
+        value = Affine(1, np.array([number]), entries, (), e.variables, e.symbols)
+        return formula(value, (), text, bend)
 
     def __add__(self, other: Any) -> Expression:
         return self._plus(other, "+")
@@ -246,7 +267,7 @@ class Expression(Formula):
                     f"can only be bounded from {way}"
                 )
         body = low - high
-        idle = np.zeros((), bool) if absent is None else flags_beside(self, absent)
+        idle = _NONE_IDLE if absent is None else flags_beside(self, absent)
         value = complete(body._affine, text, idle.ravel())
         return Constraint(
             text, formula(value, body.shape, text, body._bend, body._axes), sense, idle
@@ -307,7 +328,7 @@ class Loss(Expression):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_terms" in state:  # Release 1.0.0 held weighted atoms beside one affine number.
-            terms = [(weight, atom.entries()) for weight, atom in state["_terms"].get()]
+            terms = [(weight, atom.entries()) for weight, atom in state["_terms"]._state]
             total = weighted_sum([(1.0, state["_linear"]._affine), *terms])
             state = vars(Loss(total, (), state["_text"], int(bool(terms))))
         self.__dict__.update(state)
@@ -317,7 +338,7 @@ class Loss(Expression):
 
 
 def formula(
-    value: Affine | Deferred[Affine], shape: Shape, text: str, bend: int = 0, axes: Axes = None
+    value: Affine | Deferred, shape: Shape, text: str, bend: int = 0, axes: Axes = None
 ) -> Expression:
     """An expression, or a loss if it is curved."""
     return (Loss if bend else _Derived)(value, shape, text, bend, axes)
@@ -377,7 +398,8 @@ def as_expression(value: Any, name: str) -> Expression:
 
 def without_infinity(value: Any, name: str, infinity: Any) -> tuple[Expression, Expression | None]:
     """A formula with 0 where the value is this infinity, and one that is 1 there, if anywhere."""
-    if infinity is not None and not holds_formulas(value):
+    finite = isinstance(value, float | int) and abs(value) < 1e300
+    if infinity is not None and not (finite or holds_formulas(value)):
         array = as_floats(unmasked(value), name)
         if (found := array == infinity).any():
             e, flags = (as_expression(v, name) for v in (np.where(found, 0.0, array), found))

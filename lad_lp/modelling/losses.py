@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lad_lp.core.errors import InputError
-from lad_lp.core.inputs import as_floats, as_number, as_slopes, as_tau, as_weights
+from lad_lp.core.inputs import as_floats, as_number, as_slopes, as_tau, as_weights, frozen
 from lad_lp.modelling import axes as labelling
 from lad_lp.modelling.affine import ONE, Affine, weighted_sum
 from lad_lp.modelling.axes import Axes
 from lad_lp.modelling.constants import complete, without_gaps
+from lad_lp.modelling.deferred import Deferred
 from lad_lp.modelling.expressions import (
     CURVATURES,
     Axis,
@@ -125,7 +126,10 @@ def _sloped(
         if inner.symbols:
             known = isinstance(up, np.ndarray) and isinstance(down, np.ndarray)
             inner = complete(inner, text, known and (up == 0) & (down == 0))
-        return _loss(Total(text, inner, up, down, signed, walled).entries, (), text, 1)
+        total = Total(text, inner, up, down, signed, walled)
+        if inner.variables:
+            return Loss(Deferred(total), (), text, 1)
+        return _loss(total.entries, (), text, 1)
     inner, missing = without_gaps(inner)
     value = Kinked(text, inner, up, down, signed, walled).entries
     if missing is not None:
@@ -179,6 +183,12 @@ def _level(complement: bool, values: np.ndarray) -> np.ndarray:
     return 1 - values if complement else values
 
 
+@lru_cache(maxsize=64)
+def _slopes_of(tau: float) -> tuple[np.ndarray, np.ndarray]:
+    """The terms of a loop share them, and so their rows need no slope of their own."""
+    return frozen(np.array([as_tau(tau)])), frozen(np.array([1 - tau]))
+
+
 def pinball(e: Any, tau: float = 0.5, *, axis: Axis = None) -> Expression:
     """The sum of max(tau e, (tau - 1) e). With e = y - fit, it gives the quantile tau.
 
@@ -191,8 +201,7 @@ def pinball(e: Any, tau: float = 0.5, *, axis: Axis = None) -> Expression:
     """
     e = as_expression(e, "e")
     if isinstance(tau, float):
-        up, down, shown = np.array([as_tau(tau)]), np.array([1 - tau]), f"{tau:g}"
-        return _sloped(f"pinball({e._text}, {shown})", e, up, down, axis)
+        return _sloped(f"pinball({e._text}, {tau:g})", e, *_slopes_of(tau), axis)
     rise, fall = (_numbers(tau, "tau", e, partial(_level, side)) for side in (False, True))
     return _sloped(f"pinball({e._text}, {as_expression(tau, 'tau')._text})", e, rise, fall, axis)
 

@@ -51,11 +51,11 @@ class Piece(Symbol):
         for numbers in given:
             inputs = inputs if isinstance(numbers, np.ndarray) else inputs | {numbers}
         super().__init__(size, name, inputs)
-        self.arguments = arguments
+        self.e, self._others = first, tuple(arguments[1:])
 
     @property
-    def e(self) -> Affine:
-        return self.arguments[0]
+    def arguments(self) -> tuple[Affine, ...]:
+        return (self.e, *self._others)
 
     @property
     def entries(self) -> Affine:

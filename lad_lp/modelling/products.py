@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from lad_lp.core.errors import InputError, warn
-from lad_lp.core.inputs import as_matrix, is_sparse
+from lad_lp.core.inputs import as_matrix, frozen, is_sparse
 from lad_lp.modelling import axes as labelling
-from lad_lp.modelling.affine import Affine, weighted_sum
+from lad_lp.modelling.affine import Affine, Entries, weighted_sum
 from lad_lp.modelling.axes import Axes
 from lad_lp.modelling.constants import complete, gaps, places_of, viewed, without_gaps
 from lad_lp.modelling.evaluation import Point
@@ -28,6 +28,10 @@ from lad_lp.modelling.expressions import (
 )
 from lad_lp.modelling.formulas import grouped, shown
 from lad_lp.modelling.pieces import Computed, Weighted, never_negative
+from lad_lp.modelling.variables import Variable
+
+_LISTED = 256  # Up to here a row is read more quickly as a list than by NumPy.
+_FIRST_ROW = frozen(np.zeros(_LISTED, np.int64))
 
 
 def computed(name: str, function: Callable[..., np.ndarray], *arguments: Affine) -> Computed:
@@ -140,6 +144,8 @@ def _reciprocal(name: str, values: np.ndarray) -> np.ndarray:
 
 def matmul(left: Any, right: Any) -> Expression:
     """left @ right, with NumPy's rules for vectors, matrices and stacks of them."""
+    if (row := _row_times(left, right)) is not None:
+        return row
     if not holds_formulas(left):
         return _by_matrix(left, as_expression(right, "the right of @"), True)
     left = as_expression(left, "the left of @")
@@ -154,6 +160,19 @@ def matmul(left: Any, right: Any) -> Expression:
         return multiply(left, right if left.ndim == 1 else right[None]).sum(-1)._called(text)
     terms = multiply(left[..., None], right if left.ndim == 1 else right[..., None, :, :])
     return terms.sum(-2)._called(text)
+
+
+def _row_times(row: Any, e: Any) -> Expression | None:
+    """X[i] @ b, the term of most loops, at a small part of the general cost. None for any other."""
+    if not (type(row) is np.ndarray and isinstance(e, Variable) and e._axes is None):
+        return None
+    if row.dtype != np.float64 or row.shape != e._shape or row.ndim != 1:
+        return None
+    if not math.isfinite(sum(row.tolist()) if len(row) < _LISTED else math.inf):
+        return None
+    own = e._affine
+    entries = Entries(_FIRST_ROW[: len(row)], own.entries.serials, row.copy())
+    return formula(Affine(1, None, entries, (), own.variables), (), f"<{len(row)}> @ {e._text}")
 
 
 def _product_shape(left: Shape, right: Shape, text: str) -> Shape:

@@ -13,7 +13,7 @@ from lad_lp.core.errors import InputError
 from lad_lp.core.inputs import as_count, as_floats, frozen, require_finite
 from lad_lp.core.labels import by_label
 from lad_lp.modelling import axes as labelling
-from lad_lp.modelling.affine import NOTHING, Affine
+from lad_lp.modelling.affine import FIRST, NOTHING, ONE, Affine, Entries
 from lad_lp.modelling.axes import Axes, Axis
 from lad_lp.modelling.columns import Unknowns, reserve
 from lad_lp.modelling.expressions import Expression, Shape, formula, holds_formulas
@@ -67,6 +67,13 @@ class Variable(Expression):
     def bounds(self) -> tuple[Constraint, ...]:
         """The constraints that `lower` and `upper` made, in that order, for `result.dual`."""
         return next(iter(self._affine.variables)).bounds
+
+    def __getitem__(self, key: Any) -> Expression:
+        if type(key) is not int or len(self._shape) != 1 or not 0 <= key < self._shape[0]:
+            return super().__getitem__(key)
+        own = self._affine  # One entry, as a loop asks for it, at less cost.
+        entries = Entries(FIRST, own.entries.serials[key : key + 1], ONE)
+        return formula(Affine(1, None, entries, (), own.variables), (), f"{self._text}[{key}]")
 
     def __repr__(self) -> str:
         return f"Variable({self._shape}, name={self.name!r})"

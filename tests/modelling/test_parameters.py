@@ -15,7 +15,7 @@ MODELS = {
     "weights": lambda b, p: (ll.l1(y - X @ b, 1 + p * y**2), []),
     "level": lambda b, p: (ll.pinball(y - X @ b - b[0], p), []),
     "tail": lambda b, p: (ll.cvar(abs(y - X @ b), p), []),
-    "constant": lambda b, p: (ll.l1(y + p - X @ b), [b <= p, ll.l1(b) <= 3 * p]),
+    "constant": lambda b, p: (ll.l1(y + p - X @ b), [b <= p, ll.l1(b) <= 5 * p - 0.1]),
     "cost": lambda b, p: (ll.linf(y - X @ b) + (1 - p) * b.mean(), [abs(b) <= 1]),
 }
 
