@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, Protocol
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -13,11 +13,7 @@ from lad_lp.lp.dialects import SMALLEST_ENTRY, safe_names
 _NEGLIGIBLE = 1e-10  # Of its row's and its column's largest: far within HiGHS's tolerance of 1e-7.
 _LONGEST_NAME = 80  # PuLP writes no name of over 100 characters, and a repeated one is lengthened.
 
-
-class Program(Protocol):
-    """What is read of a LinearProgram, whose methods call this module."""
-
-    def __getattr__(self, name: str) -> Any: ...
+Program: TypeAlias = Any  # A LinearProgram, whose methods call this module.
 
 
 def _sides(lower: np.ndarray, upper: np.ndarray) -> list[tuple[str, np.ndarray, np.ndarray]]:
