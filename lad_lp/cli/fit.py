@@ -13,12 +13,12 @@ from lad_lp.cli.output import note_caveats, over_levels, print_json, print_note
 from lad_lp.cli.tables import write_table, writer_for
 from lad_lp.cli.task import Task, add_task_arguments, read_task
 from lad_lp.core.errors import InputError, require
+from lad_lp.core.figures import require_drawable
 from lad_lp.core.inputs import as_tau
 from lad_lp.core.text import printable
 from lad_lp.modelling.conflicts import FitError
 from lad_lp.modelling.fits import Fit
 from lad_lp.regression.inference import METHODS
-from lad_lp.regression.plots import require_drawable
 from lad_lp.regression.results import Regression, Regressions
 from lad_lp.regression.sample import InferenceError
 from lad_lp.solving.solvers import find

@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 import math
-import os
 import textwrap
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from lad_lp.core.errors import InputError, require
-from lad_lp.core.files import replacing
+from lad_lp.core.figures import TEXT, Target, label, legend, new_figure
 from lad_lp.core.text import printable
 from lad_lp.regression.design import Design
 from lad_lp.regression.estimate import Estimate
@@ -27,12 +25,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-Target: TypeAlias = str | os.PathLike[str] | None
-
 _MOST_GROUPS = 8
 _MOST_PANELS = 12
 _MOST_VERTICES = 5000
-_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}  # A header is not TeX.
 _RING: dict[str, Any] = {"ls": "", "marker": "o", "ms": 7, "mfc": "none", "mec": "crimson"}
 
 
@@ -49,7 +44,7 @@ def plot_fit(result: Estimate, path: Target) -> Figure:
     design, axis = result._design, _axis(result._design)
     fitted = design.X @ result._coef
     residuals, (marked, meaning) = design.y - fitted, _marked(result)
-    with _figure(path, (9, 3.8)) as figure:
+    with new_figure(path, (9, 3.8)) as figure:
         left, right = figure.subplots(1, 2)
         x = fitted if axis is None else axis.x
         if axis is None:
@@ -63,9 +58,9 @@ def plot_fit(result: Estimate, path: Target) -> Figure:
         right.axhline(0, color="C0")
         left.plot(x[marked], design.y[marked], label=meaning, **_RING)
         right.plot(fitted[marked], residuals[marked], **_RING)
-        _label(left, "fitted" if axis is None else axis.name, _response(design), title(result))
-        _label(right, "fitted", "residual", "Residuals")
-        _legend(left)
+        label(left, "fitted" if axis is None else axis.name, _response(design), title(result))
+        label(right, "fitted", "residual", "Residuals")
+        legend(left)
     return figure
 
 
@@ -88,41 +83,17 @@ def plot_levels(
     count = len(columns) + (axis is not None)
     across = 2 if count == 4 else min(count, 3)
     down = -(-count // across)
-    with _figure(path, (max(3.3 * across, 5), 2.7 * down + 0.5)) as figure:
+    with new_figure(path, (max(3.3 * across, 5), 2.7 * down + 0.5)) as figure:
         panels = [figure.add_subplot(down, across, i + 1) for i in range(count)]
         if axis is not None:
             _fan(panels.pop(0), axis, results)
         for panel, j in zip(panels, columns, strict=True):
             panel.fill_between(taus, bands[:, 0, j], bands[:, 1, j], color="C0", alpha=0.2, lw=0)
             panel.plot(taus, [result._coef[j] for result in results], "o-", color="C0", ms=3)
-            _label(panel, "tau", "", design.names[j])
+            label(panel, "tau", "", design.names[j])
         lines = textwrap.fill(printable(remark.strip()), int(14 * figure.get_figwidth()))
-        figure.supxlabel(lines, fontsize="small", color="0.35", **_TEXT)
+        figure.supxlabel(lines, fontsize="small", color="0.35", **TEXT)
     return figure
-
-
-def require_drawable(path: object) -> None:
-    """Refuse a name that no picture can be saved under. It is worth asking before a long fit."""
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"path is a {type(path).__name__}; pass a file's name, such as fit.png")
-    canvas = require("matplotlib.backend_bases", "plot").FigureCanvasBase
-    if Path(path).suffix[1:].lower() not in canvas.get_supported_filetypes():
-        raise InputError(
-            f"cannot tell what kind of picture {path} is; end it in .png, .svg or .pdf"
-        )
-
-
-@contextmanager
-def _figure(path: Target, size: tuple[float, float]) -> Iterator[Figure]:
-    """A figure for pyplot to show, or one that needs no display and is saved afterwards."""
-    if path is None:
-        yield require("matplotlib.pyplot", "plot").figure(figsize=size, layout="constrained")
-        return
-    require_drawable(path)
-    figure = require("matplotlib.figure", "plot").Figure(figsize=size, layout="constrained")
-    yield figure
-    with replacing(path) as scratch:
-        figure.savefig(scratch)
 
 
 def _axis(design: Design) -> _Axis | None:
@@ -197,10 +168,10 @@ def _fan(panel: Axes, axis: _Axis, results: Sequence[Estimate]) -> None:
     for i, result in reversed(list(enumerate(results))):
         named = len(results) <= 5 or i in (0, len(results) // 2, len(results) - 1)
         style = {"color": colours(0.9 * result.tau), "lw": 1.5 if named else 0.5}
-        label = f"tau = {result.tau:g}" if named else None
-        panel.plot(*_curve(result, axis, rows), label=label, zorder=0, **style)
-    _label(panel, axis.name, _response(design), "Fits")
-    _legend(panel)
+        name = f"tau = {result.tau:g}" if named else None
+        panel.plot(*_curve(result, axis, rows), label=name, zorder=0, **style)
+    label(panel, axis.name, _response(design), "Fits")
+    legend(panel)
 
 
 def _points(panel: Axes, x: np.ndarray, y: np.ndarray, colour: str = "0.45") -> None:
@@ -211,24 +182,3 @@ def _points(panel: Axes, x: np.ndarray, y: np.ndarray, colour: str = "0.45") -> 
 
 def _response(design: Design) -> str:
     return design.encoder.formula.label(design.encoder.formula.response)
-
-
-def _label(panel: Axes, x: str, y: str, heading: str) -> None:
-    panel.set_xlabel(_short(x), **_TEXT)
-    panel.set_ylabel(_short(y), **_TEXT)
-    panel.set_title(_short(heading), fontsize="medium", **_TEXT)
-    panel.spines[["top", "right"]].set_visible(False)
-
-
-def _legend(panel: Axes) -> None:
-    lines = [line for line in panel.lines if not str(line.get_label()).startswith("_child")]
-    crowded = sum(np.size(line.get_xdata()) for line in panel.lines) > 20_000
-    place: Any = "upper left" if crowded else "best"  # The search is slow among many points.
-    legend = panel.legend(lines, [" "] * len(lines), fontsize="small", frameon=False, loc=place)
-    for text, line in zip(legend.get_texts(), lines, strict=True):
-        text.set(text=_short(str(line.get_label())), **_TEXT)
-
-
-def _short(text: str) -> str:
-    text = printable(text)
-    return text if len(text) <= 40 else f"{text[:22]}...{text[-15:]}"
