@@ -27,7 +27,7 @@ from lad_lp.core.solution import Start, Status
 from lad_lp.core.tolerances import SPREAD
 from lad_lp.kernels.compiling import strict_kernel
 from lad_lp.kernels.products import TILE, add_rows_exactly
-from lad_lp.linalg.frame import frame_of
+from lad_lp.linalg.frame import Frame, frame_of
 from lad_lp.linalg.refinement import refine
 from lad_lp.methods.exchange.driver import BURST, Algebra, Exchange
 from lad_lp.methods.exchange.factored import Factored
@@ -42,6 +42,7 @@ from lad_lp.methods.parametric.record import Pieces, Record
 _FEW_COLUMNS = 30  # Up to here a dense row is no slower than a sparse one.
 _TIED = 1e-20  # Of a typical residual: below its rounding, and above what refinement leaves of 0.
 _LEAST_MADE = 20  # Exchanges in a burst, however costly, since a refresh costs several.
+_SAMPLE = 256  # Rows from which typical sizes are drawn.
 _HOPS = 12  # Each 4 times the last. The longest is 2e7 blurs, or about 1e-6 of t.
 # Rounding errors are relative to the t at which a burst began. So on the way to 0 there is a
 # refresh each time that t has shrunk by the first factor, until it has by the second.
@@ -216,7 +217,7 @@ def _factorisation(rows: Rows, budget: Budget) -> tuple[Rows, Algebra, np.ndarra
         or (may_be_dense(n, k) and not is_sparse(rows.A.size, n * k))
     ):
         rows = rows.densified()
-        frame = frame_of(rows.A)
+        frame = _even_frame(rows.A)
         transform = np.ascontiguousarray(frame.transform)
         return rows, Inverse(frame), transform, np.abs(transform).sum(axis=1)
     from lad_lp.linalg.scaling import balance
@@ -225,9 +226,24 @@ def _factorisation(rows: Rows, budget: Budget) -> tuple[Rows, Algebra, np.ndarra
     return rows, Factored(rows.A, rows.A.tocsc(), scales, budget, None), np.empty((0, 0)), scales
 
 
+def _even_frame(A: np.ndarray) -> Frame:
+    """The frame of the rows once they are alike in size.
+
+    The loop takes a rate for 0 if it is slight in the frame. So no row, such as a constraint in
+    units of its own, may make the others' share of some direction slight.
+    """
+    sample = np.sort(np.abs(A[:: len(A) // _SAMPLE + 1]), axis=0)
+    middle = len(sample) - 1 - np.count_nonzero(sample, axis=0) // 2
+    typical = sample[middle, np.arange(A.shape[1])]
+    typical[typical == 0] = np.abs(A[:, typical == 0]).max(axis=0).clip(1e-300)
+    scales = np.ldexp(1.0, np.frexp(np.abs(A) @ (1 / typical))[1])
+    frame = frame_of(frozen(A / scales[:, None]))
+    return frame._replace(Q=frame.Q * scales, norms=frame.norms * scales)
+
+
 def _part_ties(now: Vertex, random: np.random.Generator) -> float:
     """Put each residual strictly on its lambda's side. Returns a typical distance from the fit."""
-    step = len(now.r) // 256 + 1
+    step = len(now.r) // _SAMPLE + 1
     distances = np.sort(np.abs(now.r[::step]) / now.norms[::step])
     distances = distances[distances > 0]
     typical = float(distances[len(distances) // 4]) if len(distances) else 1.0

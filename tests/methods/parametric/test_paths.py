@@ -51,6 +51,7 @@ def draw(moves, data, seed):
         rates[0, n:-1] = 4 * numbers(walls)
     if data == "scaled":
         by_row = 10.0 ** rng.integers(-3, 4, len(y))
+        by_row[n:-1] = 10.0 ** rng.integers(-12, 13, walls)
         A *= by_row[:, None] * 10.0 ** rng.integers(-8, 9, k)
         y, rates[0] = y * by_row, rates[0] * by_row
     return Family.of(Rows.of(sparse.csr_array(A) if data == "sparse" else A, y, up, down), *rates)
