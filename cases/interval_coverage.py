@@ -19,7 +19,7 @@ import lad_lp as ll
 
 ROWS, CLUSTERS = 400, 40
 METHODS: dict[str, dict[str, Any]] = {
-    name: {"method": name} for name in ("iid", "nid", "ker", "bootstrap", "force")
+    name: {"method": name} for name in ("iid", "nid", "ker", "bootstrap", "force", "rank")
 }
 BY_CLUSTER = {"by cluster": {"method": "bootstrap", "cluster": "group"}}
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,11 +16,13 @@ from lad_lp.core.progress import Progress
 from lad_lp.regression import sandwich
 from lad_lp.regression.bootstrap import resampled_fits
 from lad_lp.regression.force import force_intervals
+from lad_lp.regression.rank_intervals import rank_intervals, rank_statistics
 from lad_lp.regression.sample import InferenceError, Sample, row_lengths
 from lad_lp.regression.table import Table, unknown
 
 _SANDWICHES = {"iid": sandwich.iid, "nid": sandwich.nid, "ker": sandwich.ker}
-_INVERTED = ("force",)  # These give intervals by inverting a test, and no covariance.
+# These give intervals by inverting a test, and no covariance.
+_INVERTED = {"force": force_intervals, "rank": rank_intervals}
 METHODS = (*_SANDWICHES, "bootstrap", *_INVERTED)
 _OPTIONS = ("cluster", "draws", "seed", "progress")
 
@@ -65,22 +66,21 @@ class Inference:
     rows: np.ndarray
     _known: dict[Any, np.ndarray] = field(default_factory=dict)
 
-    @cached_property
-    def degrees(self) -> int:
-        """The residual degrees of freedom, if the sample allows any inference."""
-        self.sample.require_enough_rows()
+    def degrees(self, method: Method) -> int:
+        """The residual degrees of freedom, if the sample allows this method."""
+        self.sample.require_enough_rows(open_ended=method.name == "rank")
         if self.sample.whitener.shape[1] == 0:
             raise InferenceError("the constraints fix every coefficient; drop one")
         return len(self.sample.y) - self.sample.free
 
     def degrees_of(self, method: Method) -> int:
         """Those of a t test, which with clusters are one fewer than the clusters."""
-        clusters = self._clusters(method)
-        return self.degrees if clusters is None else min(int(clusters.max()), self.degrees)
+        clusters, degrees = self._clusters(method), self.degrees(method)
+        return degrees if clusters is None else min(int(clusters.max()), degrees)
 
     def root(self, method: Method) -> np.ndarray:
         """M, with M M' the covariance. The bootstrap's has a column for each draw."""
-        self._quantile(0.05)
+        self.degrees(method)
         if method.name in _INVERTED:
             raise InferenceError(f"the method {method.name!r} gives no covariance; use 'nid'")
         if method.name == "bootstrap":
@@ -96,16 +96,19 @@ class Inference:
         if method.name not in _INVERTED:
             return row_lengths(self.root(method))
         lower, upper = self.intervals(method, 0.05)
-        return np.where(self.sample.fixed, 0.0, (upper - lower) / (2 * self._quantile(0.05)))
+        return np.where(
+            self.sample.fixed, 0.0, (upper - lower) / (2 * self._quantile(method, 0.05))
+        )
 
     def pvalues(self, method: Method) -> np.ndarray:
         """For each coefficient, of the test that it is 0. NaN if the constraints fix it."""
         errors = np.where(self.sample.fixed, np.nan, self.std_errors(method))
-        return 2 * stdtr(self.degrees_of(method), -np.abs(self.sample.coef / errors))
+        t = rank_statistics(self.sample) if method.name == "rank" else self.sample.coef / errors
+        return 2 * stdtr(self.degrees_of(method), -np.abs(t))
 
     def intervals(self, method: Method, alpha: float) -> np.ndarray:
         """The k lower ends and the k upper ends."""
-        z = self._quantile(alpha)
+        z = self._quantile(method, alpha)
         if method.name == "bootstrap":
             fits = self._resampled(method)
             if (method.draws + 1) * alpha < 2:
@@ -113,12 +116,12 @@ class Inference:
                 raise InputError(f"alpha = {alpha:g} needs {needed} draws or more; raise draws")
             fits = fits[~np.isnan(fits).all(axis=1)]
             return np.quantile(fits, [alpha / 2, 1 - alpha / 2], axis=0, method="weibull")
-        if method.name == "force":
-            return self._once(z, lambda: self._moving(force_intervals(self.sample, z)))
+        if invert := _INVERTED.get(method.name):
+            return self._once((method.name, z), lambda: self._moving(invert(self.sample, z)))
         return self.sample.coef + np.outer([-z, z], self.std_errors(method))
 
-    def _quantile(self, alpha: float) -> float:
-        return float(-stdtrit(self.degrees, as_tau(alpha, "alpha") / 2))
+    def _quantile(self, method: Method, alpha: float) -> float:
+        return float(-stdtrit(self.degrees(method), as_tau(alpha, "alpha") / 2))
 
     def _clusters(self, method: Method) -> np.ndarray | None:
         """Each row's cluster, counted from 0."""

@@ -54,7 +54,7 @@ class Regression(Estimate):
 
         Parameters
         ----------
-        method : {"nid", "iid", "ker", "bootstrap", "force"}
+        method : {"nid", "iid", "ker", "bootstrap", "force", "rank"}
         cluster : str or array_like, optional
             For the bootstrap: a column's name, or one label for each row of the data.
         draws, seed : int

@@ -153,10 +153,14 @@ class Sample:
         with serial_blas():
             return share(refit, jobs) if self.X.size >= _SHARED_FROM else list(map(refit, jobs))
 
-    def require_enough_rows(self) -> None:
-        """With fewer rows beyond the quantile than coefficients, the fit is the data's edge."""
+    def require_enough_rows(self, *, open_ended: bool = False) -> None:
+        """With fewer rows beyond the quantile than coefficients, the fit is the data's edge.
+
+        A method whose intervals may be open-ended needs only two there.
+        """
         n, share = len(self.y), min(self.tau, 1 - self.tau)
-        needed = max(int(np.ceil(max(self.free, 2) / share - 1e-9)), self.free + 5)
+        beyond = 2 if open_ended else max(self.free, 2)
+        needed = max(int(np.ceil(beyond / share - 1e-9)), self.free + 5)
         if n < needed:
             raise InferenceError(
                 f"there are too few rows: {n}, where {self.free} coefficients at tau = "
