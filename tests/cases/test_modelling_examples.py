@@ -1,12 +1,15 @@
 import runpy
 import subprocess
 import sys
+from itertools import combinations
 from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy.signal import remez
 
+import lad_lp as ll
 from cases import example_runner
 
 CASES = Path(example_runner.__file__).parent
@@ -20,6 +23,10 @@ PRINTED = {
     "running_median": "running median: largest error 0.",
     "burg": "reflection coefficients",
     "adaptive_filter": "adapting by the sign of error",
+    "cvar_portfolio": "mean 0.038: CVaR",
+    "minimax_filter": "peak of the step response 1.030",
+    "growth_chart": "shaped: a centile falls at 0 ages and two cross at 0",
+    "best_subset": "columns [0, 3, 6]",
 }
 
 
@@ -108,3 +115,32 @@ def test_the_sign_of_the_error_keeps_a_filter_near_the_l1_fit():
     exact, histories = load("adaptive_filter").compute()
     by_sign, by_error = (np.abs(taps[1000:] - exact).max() for taps in histories.values())
     assert by_sign < 0.1 and by_error > 1
+
+
+def test_a_portfolios_risk_is_that_of_its_worst_days_and_rises_at_its_dual():
+    example = load("cvar_portfolio")
+    mean, risk, price, weights = map(np.array, zip(*example.compute(), strict=True))
+    worst = np.sort(-example.returns @ weights.T, axis=0)[-100:]
+    assert risk == pytest.approx(worst.mean(axis=0))
+    slopes = np.diff(risk) / np.diff(mean)
+    assert (price[:-1] <= slopes + 1e-7).all() and (slopes <= price[1:] + 1e-7).all()
+
+
+def test_the_filter_of_least_ripple_is_that_of_the_remez_exchange():
+    (least, taps), (limited, _) = load("minimax_filter").compute().values()
+    assert taps == pytest.approx(remez(41, [0, 0.25, 0.35, 1], [1, 0], fs=2), abs=1e-4)
+    assert limited > least
+
+
+def test_free_centiles_cross_and_shaped_ones_cost_little_more():
+    (free, wild), (shaped, curves) = load("growth_chart").compute().values()
+    assert np.diff(wild, axis=1).min() < -0.01 and np.diff(curves, 2, axis=0).max() < 1e-9
+    assert free < shaped < 1.1 * free
+
+
+def test_the_best_subsets_are_those_that_trying_all_finds():
+    example = load("best_subset")
+    for chosen, fit in example.compute():
+        subsets = map(list, combinations(range(8), len(chosen)))
+        least = min(ll.lad(example.X[:, subset], example.y).objective for subset in subsets)
+        assert fit.objective == pytest.approx(least)
