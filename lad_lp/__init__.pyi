@@ -40,6 +40,8 @@ from .modelling.losses import minimum as minimum
 from .modelling.losses import pinball as pinball
 from .modelling.losses import pos as pos
 from .modelling.losses import sum_largest as sum_largest
+from .modelling.many import ManyFits as ManyFits
+from .modelling.many import fit_many as fit_many
 from .modelling.model import Model as Model
 from .modelling.path import ModelPath as ModelPath
 from .modelling.process import QuantileProcess as QuantileProcess
@@ -50,6 +52,7 @@ from .modelling.results import ModelResult as ModelResult
 from .modelling.variables import Parameter as Parameter
 from .modelling.variables import Variable as Variable
 from .regression.equal_slopes import WaldTest as WaldTest
+from .regression.groups import GroupedRegression as GroupedRegression
 from .regression.regress import regress as regress
 from .regression.results import Regression as Regression
 from .regression.results import Regressions as Regressions

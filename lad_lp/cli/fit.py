@@ -18,10 +18,13 @@ from lad_lp.core.inputs import as_tau
 from lad_lp.core.text import printable
 from lad_lp.modelling.conflicts import FitError
 from lad_lp.modelling.fits import Fit
+from lad_lp.regression.groups import GroupedRegression
 from lad_lp.regression.inference import METHODS
 from lad_lp.regression.results import Regression, Regressions
 from lad_lp.regression.sample import InferenceError
 from lad_lp.solving.solvers import find
+
+Result = Regression | Regressions | GroupedRegression
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,6 +32,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("file", metavar="FILE", help="CSV, TSV, Excel, Parquet or a folder of it; - for stdin")
     add("formula", metavar="FORMULA", help='such as "y ~ x1 + log(x2) + C(g)"; it is run as code')
     add_task_arguments(parser)
+    add = parser.add_argument_group("several fits").add_argument
+    add("--by", action="append", metavar="COLUMN", help="fit each group of rows; may be repeated")
+    add("--non-crossing", action="store_true", help="keep the levels' fits in order at every row")
     add = parser.add_argument_group("solving").add_argument
     add("--solver", default="auto", help="a solver's name (default: auto)")
     add("--check", metavar="SOLVER", help="solve again with this one, such as highs, and compare")
@@ -59,20 +65,26 @@ def run(arguments: argparse.Namespace) -> int:
 
         return folder.run(arguments)
     reading = {"cluster": arguments.cluster, "verbatim": arguments.output is not None}
-    task = read_task(arguments.file, arguments.formula, arguments, **reading)
+    task = read_task(arguments.file, arguments.formula, arguments, by=arguments.by or (), **reading)
     new = None if arguments.predict is None else task.read_new(arguments.predict)
     try:
-        result = task.regress(solver=arguments.solver, time_limit=arguments.time_limit)
+        result = task.regress(
+            solver=arguments.solver,
+            time_limit=arguments.time_limit,
+            non_crossing=arguments.non_crossing,
+        )
     except FitError as error:
         _report_failure(error, task, arguments)
         return 1
+    predicted = None if new is None else _predicted(result, new.frame, arguments.predict)
+    notes = [*task.table.notes, *(new.notes if new else ())]
+    if isinstance(result, GroupedRegression):
+        return _report_groups(result, task, predicted, arguments, notes)
     fits = list(result) if isinstance(result, Regressions) else [result]
     for fit in fits:
         note_caveats(fit.fit.certificate)
     checks = [_checked(fit.fit, arguments) for fit in fits]
-    predicted = None if new is None else _predicted(result, new.frame, arguments.predict)
     if arguments.json:
-        notes = [*task.table.notes, *(new.notes if new else ())]
         report: Any = _as_json(fits, checks, predicted, arguments, notes)
     else:
         report = _as_text(fits, checks, predicted, arguments)
@@ -85,6 +97,40 @@ def run(arguments: argparse.Namespace) -> int:
     return 0 if all(found is None or found.agrees for found in checks) else 1
 
 
+def _report_groups(
+    result: GroupedRegression,
+    task: Task,
+    predicted: pd.DataFrame | None,
+    arguments: argparse.Namespace,
+    notes: list[str],
+) -> int:
+    """One tidy table, with tabs between its cells or as JSON."""
+    table = result.table(arguments.se, alpha=arguments.alpha, **_inference(arguments))
+    status = max(result.status, key=lambda status: status != "optimal")
+    if result.dropped:
+        notes.append(f"{result.dropped} of the rows were dropped for missing values")
+        print_note(notes[-1])
+    if arguments.output is not None:
+        write_table(_with_fit(task.table.whole, result), arguments.output)
+    if arguments.json:
+        report = {"status": status, "objective": result.objective.sum(skipna=False), "by": task.by}
+        report["table"] = table.to_dict("records")
+        if predicted is not None:
+            report["predictions"] = predicted.squeeze(axis=1).to_numpy()
+        counts = {"rows": len(task.table.frame) - result.dropped, "dropped": result.dropped}
+        print_json(report | {"formula": task.formula, "loss": task.loss, "notes": notes} | counts)
+    else:
+        shown = table.map(lambda cell: printable(cell) if isinstance(cell, str) else cell)
+        print(_tabbed(shown.rename(columns=printable), index=False))
+        if predicted is not None:
+            print(f"\n{_tabbed(predicted)}")
+    return int(status != "optimal")
+
+
+def _tabbed(frame: pd.DataFrame, *, index: bool = True) -> str:
+    return frame.to_csv(sep="\t", na_rep="NA", lineterminator="\n", index=index).rstrip()
+
+
 def _refuse_early(arguments: argparse.Namespace) -> None:
     """Find what is wrong with the options before a long read or fit."""
     for name in (arguments.solver, arguments.check):
@@ -94,6 +140,9 @@ def _refuse_early(arguments: argparse.Namespace) -> None:
     given = list(_inference(arguments))
     if given and arguments.se != "bootstrap":
         raise InputError(f"--{given[0]} is an option of the bootstrap; add --se bootstrap")
+    for name in ("check", "plot"):
+        if arguments.by and getattr(arguments, name) is not None:
+            raise InputError(f"--{name} is for one group of rows; drop either it or --by")
     if arguments.file == arguments.predict == "-":
         raise InputError("standard input holds one table; give --predict a file")
     if arguments.output is not None:
@@ -122,7 +171,7 @@ def _checked(fit: Fit, arguments: argparse.Namespace) -> Check | None:
     return check(fit.solution, arguments.check, arguments.time_limit)
 
 
-def _predicted(result: Regression | Regressions, new: pd.DataFrame, path: str) -> pd.DataFrame:
+def _predicted(result: Result, new: pd.DataFrame, path: str) -> pd.DataFrame:
     try:
         return _labelled("predicted", result.predict(new))
     except InputError as error:
@@ -134,7 +183,7 @@ def _labelled(name: str, values: pd.Series | pd.DataFrame) -> pd.DataFrame:
     return values.to_frame(name) if values.ndim == 1 else values.add_prefix(f"{name}_")
 
 
-def _with_fit(table: pd.DataFrame, result: Regression | Regressions) -> pd.DataFrame:
+def _with_fit(table: pd.DataFrame, result: Result) -> pd.DataFrame:
     """The table with the fit beside it. A title that is taken already gets an underscore."""
     parts = [table, _labelled("fitted", result.fitted), _labelled("residual", result.residuals)]
     joined = pd.concat(parts, axis=1)
@@ -157,7 +206,7 @@ def _as_text(
         summary = fit.summary(arguments.se, alpha=arguments.alpha, **_inference(arguments))
         parts.append(summary if found is None else f"{summary}\n{_fact('Check', found)}")
     if predicted is not None:
-        parts.append(predicted.to_csv(sep="\t", na_rep="NA", lineterminator="\n").rstrip())
+        parts.append(_tabbed(predicted))
     return "\n\n".join(parts)
 
 

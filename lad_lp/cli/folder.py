@@ -28,14 +28,16 @@ from lad_lp.regression.constraints import Constraints, parse_constraints
 from lad_lp.regression.summary import LOSSES, aligned, dropped_rows, laid_out, listed
 from lad_lp.solving.solve import budget_of
 
-_IN_MEMORY = ("check", "se", "predict", "output", "plot")
+_IN_MEMORY = ("check", "se", "predict", "output", "plot", "by")
 _PATIENCE = 10  # Seconds for a scheduler to answer.
 
 
 def run(arguments: argparse.Namespace) -> int:
     stated = statement(arguments.formula, arguments)
     refused = [f"--{name}" for name in _IN_MEMORY if getattr(arguments, name) is not None]
-    refused += ["--solver"] * (arguments.solver != "auto")
+    refused += ["--solver"] * (arguments.solver != "auto") + [
+        "--non-crossing"
+    ] * arguments.non_crossing
     if refused := refused + ["--loss chebyshev"] * (stated.loss == "chebyshev"):
         raise InputError(f"{refused[0]} needs the table in memory; drop it, or fit a single file")
     parts, notes = parts_of(arguments.file)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -78,6 +79,7 @@ class Statement:
     taus: list[float]
     weights: str | None
     constraints: list[str]
+    by: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +92,7 @@ class Task(Statement):
         """What `regress` gives, with these options for its solver."""
         tau = self.taus if len(self.taus) > 1 else self.taus[0]
         stated = (self.formula, self.table.frame, tau, self.weights, self.constraints)
-        return regress(*stated, loss=self.loss, **options)
+        return regress(*stated, loss=self.loss, by=self.by or None, **options)
 
     def names(self) -> tuple[str, ...]:
         """The coefficients' names, without a fit."""
@@ -98,9 +100,10 @@ class Task(Statement):
 
     def read_new(self, path: str) -> Table:
         """Another table, whose predictors are read as this one's were."""
-        frame, reserved = self.table.frame, [self.weights] if self.weights else []
+        frame, reserved = self.table.frame, [*self.by, *filter(None, [self.weights])]
         parsed = parse_formula(self.formula, list(frame), reserved=reserved)
-        kinds = {name: self._kind(name) for name in parsed.columns(parsed.predictors).values()}
+        names = [*parsed.columns(parsed.predictors).values(), *self.by]
+        kinds = {name: self._kind(name) for name in names}
         request = replace(self.request, columns=kinds, optional=frozenset(), others=False)
         return _read(path, replace(request, sheet=None))
 
@@ -109,7 +112,7 @@ class Task(Statement):
         declared = isinstance(column.dtype, pd.CategoricalDtype)
         if (column.cat.categories if declared else column).dtype == "str":
             return Kind.TEXT
-        named = self.request.columns.get(name) is Kind.CATEGORIES
+        named = self.request.columns.get(name) in (Kind.CATEGORIES, Kind.LABELS)
         return Kind.CATEGORIES if declared or named else Kind.NUMBERS
 
 
@@ -119,10 +122,11 @@ def read_task(
     arguments: argparse.Namespace,
     *,
     cluster: str | None = None,
+    by: Sequence[str] = (),
     verbatim: bool = False,
 ) -> Task:
     """Read the columns that the formula and options name, and print the reader's notes."""
-    stated = statement(formula, arguments, cluster=cluster, verbatim=verbatim)
+    stated = statement(formula, arguments, cluster=cluster, by=by, verbatim=verbatim)
     return Task(**vars(stated), table=_read(path, stated.request))
 
 
@@ -131,6 +135,7 @@ def statement(
     arguments: argparse.Namespace,
     *,
     cluster: str | None = None,
+    by: Sequence[str] = (),
     verbatim: bool = False,
 ) -> Statement:
     """The formula and the options, checked."""
@@ -153,12 +158,16 @@ def statement(
     columns = dict(request.columns)
     if cluster is not None:
         columns.setdefault(cluster, Kind.ANY if request.others else Kind.CATEGORIES)
+    for name in by:
+        columns.setdefault(name, Kind.LABELS)
     if arguments.weights is not None:
         columns[arguments.weights] = Kind.NUMBERS
-    optional = request.optional - {cluster, arguments.weights}
+    optional = request.optional - {cluster, arguments.weights, *by}
     request = replace(request, columns=columns, optional=optional)
     taus = arguments.tau or [0.5]
-    return Statement(request, formula, loss, taus, arguments.weights, arguments.subject_to)
+    return Statement(
+        request, formula, loss, taus, arguments.weights, arguments.subject_to, tuple(by)
+    )
 
 
 def _read(path: str, request: Request) -> Table:

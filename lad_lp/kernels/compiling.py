@@ -84,3 +84,6 @@ def case(declared: Callable[..., Any], kind: type, *, strict: bool = False) -> C
 
 # An index that needs no test for being negative.
 unsigned = cast(Callable[[Any], int], numba.uint64)
+
+# A constant that is passed as a plain integer, so that the callee is not compiled again for it.
+signed = cast(Callable[[Any], int], numba.int64)

@@ -1,19 +1,30 @@
 """The bootstrap, by rows or by clusters.
 
-A resample is the one X with its multinomial counts as weights, solved from the full fit. Each has
-its own generator, so the draws do not depend on which core makes them.
+A resample is the one X with its multinomial counts as weights, solved from the full fit: by the
+batch kernels, or by `solve` where they prove nothing. Each has its own generator, so the draws do
+not depend on which core makes them.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
+from lad_lp.core.batch import Batch, places_of
+from lad_lp.core.inputs import frozen
 from lad_lp.core.progress import Meter, Progress
 from lad_lp.core.solution import Solution
-from lad_lp.kernels.threads import CORES
+from lad_lp.kernels.compiling import strict_kernel, unsigned
+from lad_lp.kernels.threads import CORES, share
+from lad_lp.methods.batch import near
 from lad_lp.regression.sample import InferenceError, Sample
+from lad_lp.solving.many import MOST_COLUMNS, attempt
 
 FEWEST_CLUSTERS = 5
+_PIECE, _MOST_IN_PIECE = 1 << 20, 10  # Entries of X, and draws, in one piece of work.
+_PIECES = 2  # For each core, between two reports of progress.
 _MOST_LOST = 0.1  # The share of resamples that may leave a coefficient undetermined.
 
 
@@ -29,17 +40,15 @@ def resampled_fits(
     if units < FEWEST_CLUSTERS:
         raise InferenceError(f"there are too few clusters: {units}; it takes {FEWEST_CLUSTERS}")
 
-    def draw(index: int) -> np.ndarray:
-        picks = np.random.default_rng([seed, index]).integers(units, size=units)
-        counts = np.bincount(picks, minlength=units).astype(float)
-        counts = counts if clusters is None else counts[clusters]
-        return _determined(sample, counts, sample.refit(sample.tau, counts=counts))
+    def picks_in(draw: int) -> np.ndarray:
+        return np.random.default_rng([seed, draw]).integers(units, size=units)
 
-    report, batch = Meter(progress, "bootstrap"), max(8 * CORES, draws // 100)
-    found = np.empty((0, len(sample.coef)))
+    n, k = sample.X.shape
+    refits = _refitter(sample, np.arange(n) if clusters is None else clusters, picks_in)
+    stride = _PIECES * CORES * min(max(_PIECE // (n * k), 1), _MOST_IN_PIECE)
+    report, found = Meter(progress, "bootstrap"), np.empty((0, k))
     while len(found) < draws:
-        more = sample.each(draw, range(len(found), min(len(found) + batch, draws)))
-        found = np.vstack([found, more])
+        found = np.vstack([found, *refits(range(len(found), min(len(found) + stride, draws)))])
         gaps = np.isnan(found)
         hopeless = gaps.sum(axis=0) > _MOST_LOST * draws
         # A cluster's own effect is lost whenever it is not drawn, and the rest are still of use.
@@ -57,6 +66,54 @@ def resampled_fits(
         hopeless, incomplete = gaps.any(axis=0), ~np.ones_like(incomplete)
     found[incomplete] = found[:, hopeless] = np.nan
     return found
+
+
+def _refitter(
+    sample: Sample, clusters: np.ndarray, picks_in: Callable[[int], np.ndarray]
+) -> Callable[[range], list[np.ndarray]]:
+    """What fits some draws: the batch kernels, if the design is narrow and has no equation."""
+    (n, k), tau = sample.X.shape, sample.tau
+
+    def singly(draw: int) -> np.ndarray:
+        picks = picks_in(draw)
+        counts = np.bincount(picks, minlength=len(picks)).astype(float)[clusters]
+        return _determined(sample, counts, sample.refit(tau, counts=counts))
+
+    start = None
+    if k <= MOST_COLUMNS and not len(sample.e):
+        X = frozen(sample.X if isinstance(sample.X, np.ndarray) else sample.X.toarray())
+        start = near(X, sample.y, sample.coef, tau, sample.ties)
+    if start is None:
+        return partial(sample.each, singly)
+
+    def together(draws: range) -> np.ndarray:
+        up, down = map(frozen, _slopes(np.array([*map(picks_in, draws)]), clusters, tau))
+        places = places_of(0, 0, n * np.arange(len(draws)), n)
+        fits, objectives, *_ = attempt(Batch(X, frozen(sample.y), up, down, places), start)
+        for i in np.flatnonzero(np.isnan(objectives)):
+            fits[i] = singly(draws[i])
+        return fits
+
+    def on_all_cores(draws: range) -> list[np.ndarray]:
+        step = -(-len(draws) // (_PIECES * CORES))
+        return share(together, [draws[i : i + step] for i in range(0, len(draws), step)])
+
+    return on_all_cores
+
+
+@strict_kernel
+def _slopes(picks: np.ndarray, clusters: np.ndarray, tau: float) -> tuple[np.ndarray, np.ndarray]:
+    """Each resample's slopes in turn: tau and 1 - tau, times how often the row was picked."""
+    n = len(clusters)
+    up, down = np.empty(len(picks) * n), np.empty(len(picks) * n)
+    for draw in range(len(picks)):
+        counts = np.zeros(picks.shape[1])
+        for pick in picks[draw]:
+            counts[unsigned(pick)] += 1.0
+        for i in range(n):
+            count, place = counts[unsigned(clusters[i])], unsigned(draw * n + i)
+            up[place], down[place] = tau * count, (1 - tau) * count
+    return up, down
 
 
 def _determined(sample: Sample, counts: np.ndarray, fit: Solution) -> np.ndarray:

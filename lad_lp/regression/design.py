@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 import pickle
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -36,6 +36,7 @@ class Design:
     """The rows of `table` at the positions `kept`, as numbers.
 
     `missing` counts the rows that each column or term lost. `y` is empty if it was not asked for.
+    One group's design is part of a `whole`, and speaks only of the rows that it is `among`.
     """
 
     X: Matrix
@@ -45,6 +46,12 @@ class Design:
     missing: dict[str, int]
     table: Table
     encoder: Encoder
+    whole: Design | None = None
+    among: np.ndarray | None = None
+
+    @property
+    def dropped(self) -> int:
+        return len(self.table if self.among is None else self.among) - len(self.kept)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -52,9 +59,12 @@ class Design:
 
     def spread(self, values: np.ndarray, name: str) -> pd.Series:
         """One value for each row of the table, with NaN where the row was dropped."""
-        full = np.full(len(self.table), np.nan)
-        full[self.kept] = values
-        return pd.Series(full, index=self.table.index, name=name)
+        index, kept = self.table.index, self.kept
+        if self.among is not None:
+            index, kept = index[self.among], np.searchsorted(self.among, kept)
+        full = np.full(len(index), np.nan)
+        full[kept] = values
+        return pd.Series(full, index=index, name=name)
 
 
 class Context(dict[str, Any]):
@@ -183,11 +193,20 @@ class Encoder:
 
 
 def build_design(
-    formula: str, data: Any, weights: Any = None, *, context: Mapping[str, Any] | None = None
+    formula: str,
+    data: Any,
+    weights: Any = None,
+    *,
+    context: Mapping[str, Any] | None = None,
+    by: Sequence[str] = (),
 ) -> Design:
-    """The design of a formula on a table. `weights` is a column's name or one number a row."""
-    table = Table(data)
-    parsed = parse_formula(formula, table.names, reserved=[weights] * isinstance(weights, str))
+    """The design of a formula on a table. `weights` is a column's name or one number a row.
+
+    "." leaves out that column, and those in `by`.
+    """
+    table = data if isinstance(data, Table) else Table(data)
+    reserved = [*by, *[weights] * isinstance(weights, str)]
+    parsed = parse_formula(formula, table.names, reserved=reserved)
     if not isinstance(context, Mapping | None):
         raise InputError(f"context is a {type(context).__name__}; pass a dict of names to values")
     # Only what the formula mentions is kept, so that context=globals() still pickles.

@@ -17,7 +17,7 @@ from lad_lp.regression.constraints import Constraints
 from lad_lp.regression.design import Design
 from lad_lp.regression.inference import Inference
 from lad_lp.regression.prediction import Predictor, free_direction, undetermined
-from lad_lp.regression.sample import InferenceError, Sample, met_exactly, scale_rows
+from lad_lp.regression.sample import InferenceError, Sample, interpolated, met_exactly, scale_rows
 from lad_lp.solving.solution_set import solution_set
 
 
@@ -46,7 +46,7 @@ class Estimate:
 
     @property
     def dropped(self) -> int:
-        return len(self._design.table) - len(self._design.kept)
+        return self._design.dropped
 
     @property
     def aliased(self) -> tuple[str, ...]:
@@ -107,7 +107,7 @@ class Estimate:
 
     @cached_property
     def _predictor(self) -> Predictor:
-        return Predictor(self._design)
+        return Predictor(self._design.whole or self._design)
 
     @cached_property
     def _free_direction(self) -> np.ndarray | None:
@@ -141,8 +141,7 @@ class Estimate:
     @cached_property
     def _interpolated(self) -> np.ndarray:
         """Which of the kept rows the fit passes through."""
-        exact = met_exactly(self._design.X, self._design.y, self.fit)
-        return exact & self._counted
+        return interpolated(self._design.X, self._design.y, self.fit) & self._counted
 
     @cached_property
     def _inference(self) -> Inference:

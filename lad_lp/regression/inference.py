@@ -17,7 +17,7 @@ from lad_lp.regression import sandwich
 from lad_lp.regression.bootstrap import resampled_fits
 from lad_lp.regression.force import force_intervals
 from lad_lp.regression.rank_intervals import rank_intervals, rank_statistics
-from lad_lp.regression.sample import InferenceError, Sample, row_lengths
+from lad_lp.regression.sample import InferenceError, Sample, quiet_blas, row_lengths
 from lad_lp.regression.table import Table, unknown
 
 _SANDWICHES = {"iid": sandwich.iid, "nid": sandwich.nid, "ker": sandwich.ker}
@@ -69,7 +69,9 @@ class Inference:
     def degrees(self, method: Method) -> int:
         """The residual degrees of freedom, if the sample allows this method."""
         self.sample.require_enough_rows(open_ended=method.name == "rank")
-        if self.sample.whitener.shape[1] == 0:
+        with quiet_blas(self.sample.X):
+            free = self.sample.whitener.shape[1]
+        if free == 0:
             raise InferenceError("the constraints fix every coefficient; drop one")
         return len(self.sample.y) - self.sample.free
 
@@ -159,5 +161,6 @@ class Inference:
 
     def _once(self, key: Any, compute: Callable[[], np.ndarray]) -> np.ndarray:
         if key not in self._known:
-            self._known[key] = compute()
+            with quiet_blas(self.sample.X):
+                self._known[key] = compute()
         return self._known[key]

@@ -10,12 +10,13 @@ import numpy as np
 from lad_lp.core.errors import InputError
 from lad_lp.core.inputs import as_floats, as_tau, as_vector
 from lad_lp.modelling.conflicts import require_optimal
-from lad_lp.modelling.fits import chebyshev, lad
+from lad_lp.modelling.fits import Fit, chebyshev, lad
 from lad_lp.modelling.quantiles import quantiles
 from lad_lp.regression.constraints import parse_constraints
-from lad_lp.regression.design import build_design
+from lad_lp.regression.design import Design, build_design
+from lad_lp.regression.groups import GroupedRegression, fit_groups, groups_in, warn_of_faults
 from lad_lp.regression.results import Regression, Regressions
-from lad_lp.regression.table import unknown
+from lad_lp.regression.table import Table, unknown
 from lad_lp.solving.solve import SolverChoice
 
 _WITHOUT_TAU = {"lad": lad, "chebyshev": chebyshev}
@@ -30,6 +31,7 @@ def regress(
     *,
     loss: str = "quantile",
     non_crossing: bool = False,
+    by: Any = None,
     solver: SolverChoice = "auto",
     context: Mapping[str, Any] | None = None,
     max_iterations: int | None = None,
@@ -55,6 +57,9 @@ def regress(
     non_crossing : bool
         With several levels: minimise their total loss while no fit lies above that of a higher
         level at any row of the data.
+    by : str, list of str or array_like, optional
+        Fit each group of rows separately. Groups are given by columns, or by a label for each row.
+        Knots, scales and categories are those of the whole table, so that coefficients compare.
     solver, max_iterations, time_limit
         As for `solve`.
     context : mapping, optional
@@ -62,12 +67,13 @@ def regress(
 
     Returns
     -------
-    Regression, or Regressions if `tau` is a sequence
+    Regression, or Regressions if `tau` is a sequence, or GroupedRegression with `by`
 
     Raises
     ------
     FitError
-        If no optimum is proved. It names the constraints in conflict.
+        If no optimum is proved. It names the constraints in conflict. With `by`, such a group has
+        its status, and the others are fitted.
 
     Examples
     --------
@@ -76,16 +82,31 @@ def regress(
     {'Intercept': 1.0, 'x': 2.0}
     """
     taus, several = _levels(tau, loss)
-    design = build_design(formula, data, weights, context=context)
+    table = Table(data)
+    groups = None if by is None else groups_in(table, by)
+    design = build_design(
+        formula, table, weights, context=context, by=groups.columns if groups else ()
+    )
     parsed = parse_constraints(constraints, design.names)
-    options: dict[str, Any] = dict(parsed.options(), weights=design.weights, solver=solver)
+    options: dict[str, Any] = dict(parsed.options(), solver=solver)
     options.update(max_iterations=max_iterations, time_limit=time_limit)
-    if loss == "quantile":
-        fits = quantiles(design.X, design.y, taus, non_crossing=non_crossing, **options)
-    else:
-        fits = [_WITHOUT_TAU[loss](design.X, design.y, **options)]
+
+    def fit_levels(part: Design) -> list[Fit]:
+        given: dict[str, Any] = options | {"weights": part.weights}
+        if loss == "quantile":
+            return quantiles(part.X, part.y, taus, non_crossing=non_crossing, **given)
+        return [_WITHOUT_TAU[loss](part.X, part.y, **given)]
+
+    if groups is not None:
+        plain = (solver, max_iterations, time_limit) == ("auto", None, None)
+        plain &= not (parsed.texts or loss == "chebyshev" or (non_crossing and len(taus) > 1))
+        slopes = [(t, 1 - t) for t in taus] if loss == "quantile" else [(1.0, 1.0)]
+        found = fit_groups(design, groups, slopes if plain else None, fit_levels)
+        result = GroupedRegression(tuple(taus), loss, several, groups, design, parsed, *found)
+        warn_of_faults(result)
+        return result
     results = []
-    for level, fit in zip(taus, fits, strict=True):
+    for level, fit in zip(taus, fit_levels(design), strict=True):
         require_optimal(fit, parsed.texts)
         results.append(Regression(fit, level, loss, design, parsed))
     return Regressions(tuple(results)) if several else results[0]

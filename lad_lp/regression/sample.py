@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeVar
@@ -15,7 +16,7 @@ from lad_lp.core.inputs import Matrix, frozen
 from lad_lp.core.problem import Problem
 from lad_lp.core.rows import Rows
 from lad_lp.core.solution import Solution, Status
-from lad_lp.core.tolerances import play
+from lad_lp.core.tolerances import drift, play
 from lad_lp.kernels.threads import serial_blas, share
 from lad_lp.modelling.fits import Fit
 from lad_lp.solving.solve import solve
@@ -24,12 +25,18 @@ Job = TypeVar("Job")
 Result = TypeVar("Result")
 
 _SHARED_FROM = 20_000  # Entries of X.
+_NARROW = 100  # Columns.
 _DEPENDENT = 1e-12  # A pivot this small, among columns of length 1, is taken for 0.
 _MOVED = 1e-6  # Of a null vector's largest entry: the root of _DEPENDENT, as X'X may be used.
 
 
 class InferenceError(InputError):
     """A method of inference does not hold for this fit."""
+
+
+def quiet_blas(X: Matrix) -> AbstractContextManager[None]:
+    """On a narrow design BLAS's threads gain nothing, and then spin while refits need the cores."""
+    return serial_blas() if X.shape[1] <= _NARROW else nullcontext()
 
 
 def met_exactly(A: Matrix, y: np.ndarray, fit: Fit) -> np.ndarray:
@@ -40,6 +47,16 @@ def met_exactly(A: Matrix, y: np.ndarray, fit: Fit) -> np.ndarray:
     errors = play(solution.problem.blocks, solution.x, tolerance)[fit._first :][: len(coef)]
     error = tolerance * np.abs(y) + abs(A) @ errors
     return np.abs(y - A @ coef) <= 2 * error
+
+
+def interpolated(X: Matrix, y: np.ndarray, fit: Fit) -> np.ndarray:
+    """`met_exactly` for the fit's own rows, without its cost if every row is clearly on or off."""
+    assert fit.coef is not None
+    with quiet_blas(X):
+        r, sizes = np.abs(y - X @ fit.coef), np.abs(y) + abs(X) @ np.abs(fit.coef)
+    on = r <= 2 * fit.certificate.tolerance * sizes
+    off = r > drift(fit.certificate.tolerance) * sizes.max()
+    return on if (on | off).all() else met_exactly(X, y, fit)
 
 
 def scale_rows(X: Matrix, factors: np.ndarray) -> Matrix:

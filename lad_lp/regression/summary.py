@@ -89,8 +89,8 @@ def _rows(result: Estimate) -> str:
 
 
 def dropped_rows(count: int, missing: dict[str, int]) -> str:
-    causes = listed([f"{lost} in {name}" for name, lost in missing.items()])
-    return f", {count} dropped for missing values ({causes})" if count else ""
+    causes = listed([f"{lost} in {name}" for name, lost in missing.items()], "")
+    return f", {count} dropped for missing values{causes and f' ({causes})'}" if count else ""
 
 
 def listed(items: Sequence[str], empty: str = "none") -> str:

@@ -233,3 +233,44 @@ def test_a_new_process_needs_no_extra_and_compiles_nothing(fit):
     assert done.stdout.splitlines()[-1] == "[0, 2, 2, 2]"
     notes = [note for note in done.stderr.splitlines() if "extra" in note or "compiling" in note]
     assert [note.split("'")[1] for note in notes] == ["plot", "files", "pulp"]
+
+
+@pytest.fixture
+def shops():
+    frame = pd.read_csv("engel.csv").assign(shop=["007", "7", "12", "007", "12"] * 47)
+    frame.to_csv("shops.csv", index=False)
+    return frame
+
+
+def test_groups_give_one_tidy_table(fit, shops):
+    command = 'shops.csv "foodexp ~ ." --by shop --tau 0.25,0.5 --se ker'
+    table = pd.read_csv(io.StringIO(fit(command).out), sep="\t", dtype={"shop": str})
+    expected = ll.regress("foodexp ~ income", shops, [0.25, 0.5], by="shop").table("ker")
+    pd.testing.assert_frame_equal(table, expected, check_dtype=False)
+    result = fit(f"{command} --json --predict shops.csv --output fitted.csv")
+    pd.testing.assert_frame_equal(pd.DataFrame(result["table"]), expected, check_dtype=False)
+    assert (result["status"], result["by"], result["rows"]) == ("optimal", ["shop"], 235)
+    fitted = pd.read_csv("fitted.csv")[["fitted_0.25", "fitted_0.5"]]
+    np.testing.assert_allclose(result["predictions"], fitted)
+
+
+def test_a_group_with_no_fit_is_shown_and_sets_the_exit_status(fit, shops):
+    shops.assign(income=shops.income.where(shops.shop != "7")).to_csv("shops.csv", index=False)
+    printed = fit('shops.csv "foodexp ~ income" --by shop', status=1)
+    assert "7\tincome\tNA\tFalse\t0\tNA\tinvalid" in printed.out and "47 of the rows" in printed.err
+    assert "drop either" in fit('shops.csv "foodexp ~ income" --by shop --plot a.png', 2).err
+
+
+def test_levels_can_be_kept_from_crossing(fit):
+    def least_gap(options):
+        fits = fit(f"{STACK} --tau 0.45,0.55,0.65 --predict stackloss.csv --json {options}")["fits"]
+        return np.diff([level["predictions"] for level in fits], axis=0).min()
+
+    assert least_gap("") < -0.01 and least_gap("--non-crossing --check highs") > -1e-9
+
+
+def test_codes_that_are_one_number_are_not_merged_in_silence(fit, shops):
+    assert "read as one category" in fit('shops.csv "foodexp ~ C(shop)"').err
+    shops.assign(shop=["1.1", "1.10"] * 117 + ["2"]).to_csv("shops.csv", index=False)
+    table = fit('shops.csv "foodexp ~ 1" --by shop --json')["table"]
+    assert [line["shop"] for line in table] == ["1.1", "1.10", "2"]

@@ -7,6 +7,7 @@ import lad_lp as ll
 from cases import interval_coverage
 from lad_lp.kernels import threads
 from lad_lp.regression import bootstrap, design, sample
+from lad_lp.regression.bootstrap import resampled_fits
 from lad_lp.regression.inference import METHODS
 
 QUANTREG = {
@@ -233,3 +234,20 @@ def test_clusters_may_have_effects_of_their_own():
         found = r.std_errors("bootstrap", cluster="firm", draws=60)
     assert found.dropna().to_dict() == {"x": pytest.approx(1.25 / 400**0.5, rel=0.4)}
     assert "20 of the 21" in r.summary("bootstrap", cluster="firm", draws=60)
+
+
+@pytest.mark.parametrize("kind", ["plain", "spread", "whole numbers", "clusters", "rare level"])
+@pytest.mark.parametrize("tau", [0.5, 0.95])
+def test_each_draw_of_the_bootstrap_is_the_optimum_of_its_resample(kind, tau):
+    rng, n = np.random.default_rng(0), 1500
+    x, z, e, firm = rng.normal(size=n), rng.normal(size=n), rng.normal(size=n), np.arange(n) // 100
+    y = x + e * (np.exp(2 * x) if kind == "spread" else 1) + 3 * (kind == "clusters") * e[firm]
+    x, y, z = (x.round(), y.round(), z.round()) if kind == "whole numbers" else (x, y, z)
+    z = 1.0 * (np.arange(n) < 6) if kind == "rare level" else z
+    sample = ll.regress("y ~ x + z", {"x": x, "y": y, "z": z}, tau)._inference.sample
+    units = firm if kind == "clusters" else np.arange(n)
+    for draw, coef in enumerate(resampled_fits(sample, units, 12, 5, False)):
+        count = units.max() + 1
+        picks = np.random.default_rng([5, draw]).integers(count, size=count)
+        fit = ll.quantile(sample.X, y, tau, weights=np.bincount(picks, minlength=count)[units])
+        assert fit.solution.problem.objective(coef) == pytest.approx(fit.objective, rel=1e-11)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
@@ -17,6 +18,8 @@ from lad_lp.cli.tables.request import Grid, Kind, Request, shown
 from lad_lp.core.errors import InputError
 
 _TRUTH = {"true": 1.0, "false": 0.0}
+
+_PADDED = re.compile(r"0\d+")
 
 
 def interpret(name: str, place: int, kind: Kind, grid: Grid, request: Request) -> pd.Series:
@@ -56,6 +59,9 @@ class _Column:
         self.words = ~(self.missing | self.numbers)
 
     def read(self, kind: Kind) -> pd.Series:
+        if kind is Kind.LABELS:
+            padded = any(map(_PADDED.fullmatch, self.labels)) or self._twins(self.point).any()
+            kind = Kind.TEXT if padded else Kind.CATEGORIES
         if self.missing.all() and kind is not Kind.TEXT:
             raise InputError(
                 f"column {shown(self.name)} has no values; fill it in, or leave it out"
@@ -125,10 +131,17 @@ class _Column:
         values = self._values()
         if np.nanmax(np.abs(values)) >= 2**53:
             return self._text(declared=True)
+        if (twins := self._twins(values)).any():
+            self._note(twins, "and the same number spelt otherwise; they were read as one category")
         levels = self._spread(values)
         if (values[self.numbers] % 1).any():
             return levels
         return levels.astype("Int64").astype("category") if levels.hasnans else levels.astype(int)
+
+    def _twins(self, values: np.ndarray) -> np.ndarray:
+        """The labels, such as 1.10 after 1.1, that are an earlier one's number."""
+        again = pd.Series(values).duplicated() & ~pd.Series(self.labels).duplicated()
+        return again.to_numpy() & self.numbers & ~np.isnan(values)
 
     def _text(self, *, declared: bool) -> pd.Series:
         missing = self.declared | self._among(cells.MISSING)

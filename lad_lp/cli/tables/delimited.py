@@ -172,7 +172,7 @@ def _options(
 ) -> dict[str, Any]:
     """How pandas is to convert: only numbers that can mean one thing, and nothing of a label."""
     decimal = request.decimal or ("." if grid.separator == "," else grid.decimal)
-    as_text = {j for j, kind in kinds.items() if kind in (Kind.CATEGORIES, Kind.TEXT)}
+    as_text = {j for j, kind in kinds.items() if kind not in (Kind.ANY, Kind.NUMBERS)}
     if request.verbatim and not request.others:
         as_text |= set(range(width)) - set(kinds)
     numeric = (layout.numeric & set(range(len(grid.header)))) - as_text

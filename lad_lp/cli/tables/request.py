@@ -15,6 +15,7 @@ class Kind(Enum):
     ANY = auto()  # Numbers or text, whichever it plainly is.
     NUMBERS = auto()
     CATEGORIES = auto()  # Numbers if all are numbers, and otherwise text.
+    LABELS = auto()  # The same, but text too if numbers would lose a zero, as 007 would.
     TEXT = auto()
 
 
