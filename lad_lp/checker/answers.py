@@ -69,7 +69,7 @@ def _magnitudes(problem: Problem, v: np.ndarray) -> np.ndarray:
 
 
 def _fault_in_columns(problem: Problem, dual: np.ndarray, errors: np.ndarray, name: str) -> str:
-    total = np.sum([rows.sums(dual[span])[:2] for span, rows in problem.pieces], axis=(0, 1))
+    total = problem._sums(dual)[:2].sum(axis=0)
     allowed = np.sum([errors[span] @ abs(rows.A) for span, rows in problem.pieces], axis=0)
     wrong = ~((np.abs(total) <= allowed) & (allowed < np.inf))
     j = wrong.argmax()

@@ -26,7 +26,7 @@ from lad_lp.core.certificate import Certificate, Enclosure
 from lad_lp.core.inputs import frozen
 from lad_lp.core.problem import Problem
 from lad_lp.core.rows import Rows
-from lad_lp.core.solution import Claim, Solution, Status
+from lad_lp.core.solution import Claim, Solution, Solve, Status, scattered
 from lad_lp.core.tolerances import ROUNDING
 from lad_lp.kernels.threads import share
 
@@ -53,7 +53,9 @@ def inspect(problem: Problem, claim: Claim, *, rigorous: bool = False) -> Inspec
     (n, k), dual, shift = problem.shape, claim.dual, claim.shift
     if claim.basis is None or dual is None or len(claim.basis) + len(claim.aliased) != k:
         return None
-    basis, residuals, given = np.sort(claim.basis), np.empty(n), frozen(dual)
+    order, residuals, given = claim.basis.argsort(), np.empty(n), frozen(dual)
+    basis, hint = claim.basis[order], claim.factors and partial(_in_order, claim.factors, order)
+    claim = claim._replace(factors=None)
     rows = problem._take(basis)
 
     def test(probe: Probe, piece: tuple[slice, Rows]) -> Tally:
@@ -65,12 +67,18 @@ def inspect(problem: Problem, claim: Claim, *, rigorous: bool = False) -> Inspec
     subject = Subject(
         (n, k),
         rows,
-        system_of(B, rigorous=rigorous),
+        system_of(B, rigorous=rigorous, hint=hint),
         lambda probe: share(partial(test, probe), problem.pieces),
         partial(rests, problem),
     )
     found = examine(subject, claim._replace(basis=basis), dual[basis])
     return Inspection(claim, found, basis, rows, residuals)
+
+
+def _in_order(solve: Solve, order: np.ndarray, b: np.ndarray, transposed: bool) -> np.ndarray:
+    if transposed:
+        return solve(b, True)[order]
+    return solve(scattered(b, order, np.empty(len(b))), False)
 
 
 def rests(problem: Problem) -> bool:

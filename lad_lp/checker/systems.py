@@ -7,20 +7,29 @@ large B the error is only estimated, unless a bound is asked for.
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import Protocol
 
 import numpy as np
 
 from lad_lp.core.inputs import Matrix, frozen
 from lad_lp.core.rows import as_csr
+from lad_lp.core.solution import Solve
 from lad_lp.core.tolerances import EPS
 from lad_lp.kernels.compiling import kernel, lean_kernel, part, strict_kernel, strict_part
-from lad_lp.kernels.products import add_exactly, exact_residual, magnitude, residual_error
+from lad_lp.kernels.products import (
+    add_exactly,
+    add_row_exactly,
+    exact_residual,
+    magnitude,
+    residual_error,
+)
 
 MOST_INVERTED = 2000  # Rows of a B whose inverse is formed on request,
 _ALWAYS_INVERTED = 48  # and of one for which that is as quick as factors are.
 _MOST_STEPS = 20  # Of refinement. Each gains at least a digit.
 _UNDERFLOW = 1e-305  # What underflow can add to a sum of products.
+_FITS = 1e-26  # Of its terms: a defect that shows a solution to be right, whatever found it.
 _SAFETY = 1e3  # The factor by which an estimated error is taken to exceed a random one.
 
 
@@ -36,10 +45,11 @@ class System(Protocol):
         """
 
 
-def system_of(B: Matrix, *, rigorous: bool = False) -> System:
+def system_of(B: Matrix, *, rigorous: bool = False, hint: Solve | None = None) -> System:
+    """`hint` solves with B roughly. It saves time, and is dropped if its answers do not fit."""
     if B.shape[0] <= (MOST_INVERTED if rigorous else _ALWAYS_INVERTED):
         return _Inverted(frozen(np.ascontiguousarray(B if type(B) is np.ndarray else B.toarray())))
-    return _Factorised(B)
+    return _Factorised(B, hint)
 
 
 class _Inverted:
@@ -104,13 +114,14 @@ def _advance(v: np.ndarray, change: np.ndarray) -> None:
 
 @strict_part
 def _defects(B: Matrix, b: np.ndarray, v: np.ndarray, out: np.ndarray) -> None:
-    """b - B v, and a bound on the size of its exact value."""
+    """b - B v, a bound on the size of its exact value, and the size of its terms."""
     floor = 0.0
     for i in range(b.shape[1]):
         floor = _UNDERFLOW if b[0, i] != 0 or v[0, i] != 0 else floor
     for i in range(b.shape[1]):
         high = exact_residual(B, i, b[0, i], v[0], v[1])
-        error = residual_error(B, i) * (abs(b[0, i]) + magnitude(B, i, v[0])) + EPS * abs(high)
+        out[2, i] = abs(b[0, i]) + magnitude(B, i, v[0])
+        error = residual_error(B, i) * out[2, i] + EPS * abs(high)
         out[0, i] = high + b[1, i]
         out[1, i] = abs(out[0, i]) + error + b[2, i] + floor
 
@@ -136,7 +147,7 @@ def _enclose(
     B: np.ndarray, R: np.ndarray, C: np.ndarray, b: np.ndarray, v: np.ndarray, transposed: bool
 ) -> bool:
     k, before = len(B), np.inf
-    M, defects, work = np.empty((k, k)), np.empty((2, k)), np.empty((3, k))
+    M, defects, work = np.empty((k, k)), np.empty((3, k)), np.empty((3, k))
     for i in range(k):
         for j in range(k):
             M[i, j] = B[j, i] if transposed else B[i, j]
@@ -187,33 +198,60 @@ def _relative(change: np.ndarray, v: np.ndarray) -> float:
 class _Factorised:
     rigorous = False
 
-    def __init__(self, B: Matrix) -> None:
-        from lad_lp.linalg.square import factorised
-
-        self.B, self.solve = B, factorised(B)
+    def __init__(self, B: Matrix, hint: Solve | None) -> None:
+        self.B, self.solve, self.borrowed = B, hint, True
+        self.matrix = frozen(np.ascontiguousarray(B)) if type(B) is np.ndarray else as_csr(B)
 
     def enclose(self, b: np.ndarray, v: np.ndarray, *, transposed: bool = False) -> bool:
-        if self.solve is None:
-            return False
-        B, defects, before = self.B.T if transposed else self.B, np.empty((2, b.shape[1])), np.inf
-        M = frozen(np.ascontiguousarray(B)) if type(B) is np.ndarray else as_csr(B.tocsr())
-        signs = np.random.default_rng(0).standard_normal((2, b.shape[1]))
+        guess = v.copy()
         with np.errstate(all="ignore"):
-            for step in range(_MOST_STEPS):
-                _defects_of(M, b, v, defects)
-                change = self.solve(defects[0], transposed)
-                size = np.abs(change).max()
-                # Once a defect is no more than its own error, no step can reduce it.
-                if (3 * np.abs(defects[0]) <= 2 * defects[1]).all() or (
-                    step > 2 and not size < before / 8
-                ):
-                    break
-                before = size
-                _advanced(v, change)
-            errors = [np.abs(self.solve(each * defects[1], transposed)) for each in signs]
-            v[2] = _SAFETY * np.maximum(*errors) + 2 * np.abs(change)
+            if self.solve and self._refined(self.solve, b, v, transposed):
+                return True
+            if not self.borrowed:
+                return False
+            from lad_lp.linalg.square import factorised
+
+            self.solve, self.borrowed, v[:] = factorised(self.B), False, guess
+        return self.enclose(b, v, transposed=transposed)
+
+    def _refined(self, solve: Solve, b: np.ndarray, v: np.ndarray, transposed: bool) -> bool:
+        defects, before = np.empty((3, b.shape[1])), np.inf
+        for step in range(_MOST_STEPS):
+            (_column_defects if transposed else _defects_of)(self.matrix, b, v, defects)
+            # Once a defect is no more than its own error, no step can reduce it.
+            if (3 * np.abs(defects[0]) <= 2 * defects[1]).all():
+                change = np.zeros(1)
+                break
+            size = np.abs(change := solve(defects[0], transposed)).max()
+            if step > 2 and not size < before / 8:
+                break
+            before = size
+            _advanced(v, change)
+        if not np.abs(defects[0]).max() <= _FITS * defects[2].max() + 4 * b[2].max():
+            return False
+        errors = [np.abs(solve(each * defects[1], transposed)) for each in _normal(b.shape[1])]
+        v[2] = _SAFETY * np.maximum(*errors) + 2 * np.abs(change)
         _flushed(v)
         return bool(np.isfinite(v).all())
+
+
+@lru_cache(maxsize=1)
+def _normal(k: int) -> np.ndarray:
+    return np.random.default_rng(0).standard_normal((2, k))
+
+
+@strict_kernel
+def _column_defects(B: Matrix, b: np.ndarray, v: np.ndarray, out: np.ndarray) -> None:
+    """As `_defects`, for B'v = b. Their errors are estimated."""
+    for j in range(b.shape[1]):
+        out[0, j], out[1, j], out[2, j] = b[0, j], b[1, j], abs(b[0, j])
+    for i in range(b.shape[1]):
+        for half in range(2):
+            if v[half, i] != 0:
+                add_row_exactly(B, i, -v[half, i], out)
+    for j in range(b.shape[1]):
+        out[0, j] += out[1, j]
+        out[1, j] = abs(out[0, j]) + (8 * EPS) ** 2 * out[2, j] + b[2, j]
 
 
 @lean_kernel

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import accumulate
 from typing import Any
 
@@ -13,7 +13,7 @@ import numpy as np
 from lad_lp.core import storage
 from lad_lp.core.errors import InputError
 from lad_lp.core.inputs import Matrix, as_matrix, as_slopes, as_vector, frozen
-from lad_lp.core.rows import Rows, stack
+from lad_lp.core.rows import Rows, added, lone_entries, row_lengths, stack
 from lad_lp.core.tolerances import ROUNDING, play
 from lad_lp.kernels.threads import share
 
@@ -88,6 +88,29 @@ class Problem:
         ends = accumulate(len(piece.y) for piece in pieces)
         return [(slice(end - len(p.y), end), p) for end, p in zip(ends, pieces, strict=True)]
 
+    @cached_property
+    def _lengths(self) -> np.ndarray:
+        return np.concatenate([row_lengths(block.A) for block in self.blocks])
+
+    @cached_property
+    def _singles(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The rows that have one entry, such as bounds; and its column and its value."""
+        rows, first, found = np.flatnonzero(self._lengths == 1), 0, []
+        for block in self.blocks:
+            low, high = rows.searchsorted([first, first + len(block.y)])
+            found.append(lone_entries(block.A, rows[low:high] - first))
+            first += len(block.y)
+        columns, entries = map(np.concatenate, zip(*found, strict=True))
+        return rows[entries != 0], columns[entries != 0], entries[entries != 0]
+
+    def _residuals(self, x: np.ndarray) -> np.ndarray:
+        return np.concatenate(share(lambda piece: piece[1].residuals(x), self.pieces))
+
+    def _sums(self, weights: np.ndarray) -> np.ndarray:
+        """As `Rows.sums`."""
+        parts = share(lambda piece: piece[1].sums(weights[piece[0]]), self.pieces)
+        return reduce(added, parts)
+
     @property
     def A(self) -> Matrix:
         """The n by k matrix: a NumPy array or a SciPy csr_array."""
@@ -146,6 +169,13 @@ class Problem:
                 parts.append(block.take(index[low:high] - first))
             first += len(block.y)
         return stack(parts)
+
+    def _with(self, y: np.ndarray, up: np.ndarray, down: np.ndarray) -> Problem:
+        """The same matrix, which is not copied, with other data."""
+        ends = accumulate(len(block.y) for block in self.blocks)
+        spans = (slice(end - len(b.y), end) for end, b in zip(ends, self.blocks, strict=True))
+        pairs = zip(self.blocks, spans, strict=True)
+        return Problem._of(Rows.of(b.A, y[span], up[span], down[span]) for b, span in pairs)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the problem, whole or not at all, to a .npz or .csv file."""

@@ -117,9 +117,35 @@ def _sums(A: Any, weights: np.ndarray, sums: np.ndarray) -> None:
         add_rows_exactly(A, start, min(TILE, len(weights) - start), weights[start:], sums)
 
 
+def added(sums: np.ndarray, more: np.ndarray) -> np.ndarray:
+    """The sum of two results of `Rows.sums`, with no digit lost."""
+    total = sums + more
+    seen = total[0] - sums[0]
+    total[1] += (sums[0] - (total[0] - seen)) + (more[0] - seen)
+    return total
+
+
 def is_sparse(entries: int, places: int) -> bool:
     """Whether sparse algebra is the quicker. An entry costs it about 8 times what it costs BLAS."""
     return 8 * entries <= places
+
+
+def row_lengths(A: Matrix) -> np.ndarray:
+    """How many entries each row has. A dense row with an entry at both ends counts as full."""
+    if not isinstance(A, np.ndarray):
+        return np.diff(A.indptr)
+    lengths = np.full(len(A), A.shape[1])
+    gaps = np.flatnonzero((A[:, 0] == 0) | (A[:, -1] == 0))
+    lengths[gaps] = np.count_nonzero(A[gaps], axis=1)
+    return lengths
+
+
+def lone_entries(A: Matrix, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The column and the value of the one entry in each of these rows."""
+    if not isinstance(A, np.ndarray):
+        return A.indices[A.indptr[rows]], A.data[A.indptr[rows]]
+    columns = (A[rows] != 0).argmax(axis=1)
+    return columns, A[rows, columns]
 
 
 def may_be_dense(n: int, k: int) -> bool:
@@ -143,12 +169,12 @@ def stack(blocks: Sequence[Rows]) -> Rows:
     else:
         from scipy import sparse
 
-        A = sparse.vstack([_compressed(block.A) for block in blocks], format="csr")
+        A = sparse.vstack([compressed(block.A) for block in blocks], format="csr")
     y, up, down = (np.concatenate([block[i] for block in blocks]) for i in (1, 2, 3))
     return Rows.of(A, y, up, down)
 
 
-def _compressed(A: Matrix) -> Matrix:
+def compressed(A: Matrix) -> Matrix:
     """A as CSR. SciPy converts a dense array through coordinates, which is far slower."""
     if not isinstance(A, np.ndarray):
         return A

@@ -95,6 +95,9 @@ def brief(vector: np.ndarray | None) -> str:
     return "[" + ", ".join(items + ["..."] * (len(vector) > 8)) + "]"
 
 
+Solve = Callable[[np.ndarray, bool], np.ndarray]  # (b, transposed) to v, with B v = b or B'v = b.
+
+
 class Claim(NamedTuple):
     """A solver's word, not yet checked. If unbounded, x is a feasible point."""
 
@@ -107,6 +110,7 @@ class Claim(NamedTuple):
     aliased: tuple[int, ...] = ()
     remark: str = ""
     shift: np.ndarray | None = None  # A change of y, within its rounding, for which x is a vertex.
+    factors: Solve | None = None  # Of `basis`, in its order. They hold until the solver is resumed.
 
     def among_all(self, index: np.ndarray, dual: np.ndarray) -> Claim:
         """This claim about some rows as one about all. `dual` has the others' lambda."""

@@ -72,7 +72,8 @@ class Cholesky:
         while (done := _eliminate(done, self.ridge, *inputs, *outputs, *scratch)) < k:
             if self.budget.seconds_left <= 0:
                 return False
-        if len(self.block) and not self._factorise_tail():
+        self.pivots[shape.head :], sizes = 1, self.diagonal[shape.head :]
+        if len(sizes) and not factorise_raised(self.block, sizes, 0.0, self.tail, self.budget):
             return False
         for m, row in enumerate(self.long_rows):
             self.updates[m, 0] = row
@@ -110,19 +111,6 @@ class Cholesky:
         given[self.plan.order] = ordered
         return given
 
-    def _factorise_tail(self) -> bool:
-        """LAPACK stops at a bad pivot, so raise the whole diagonal until it meets none."""
-        head = self.plan.head
-        self.pivots[head:] = 1
-        for share in 10 * NOISE * 100.0 ** np.arange(8):
-            self.tail[:] = self.block.T
-            np.fill_diagonal(self.tail, self.block.diagonal() + share * self.diagonal[head:])
-            if _factorise_dense(self.tail, self.budget):
-                return True
-            if self.budget.seconds_left <= 0:
-                break
-        return False
-
     def _forward(self, v: np.ndarray, updates: int) -> None:
         head = self.plan.head
         _head_forward(self.head, v)
@@ -130,6 +118,20 @@ class Cholesky:
             v[head:] = dtrsv(self.tail, v[head:], lower=1)
         if updates:
             _updates_forward(self.updates[:updates], v)
+
+
+def factorise_raised(
+    M: np.ndarray, sizes: np.ndarray, ridge: float, out: np.ndarray, budget: Budget
+) -> bool:
+    """Cholesky's factor from M's upper triangle. The diagonal is raised until no pivot is bad."""
+    for share in ridge + 10 * NOISE * 100.0 ** np.arange(8):
+        out[:] = M.T
+        np.fill_diagonal(out, M.diagonal() + share * sizes)
+        if _factorise_dense(out, budget):
+            return True
+        if budget.seconds_left <= 0:
+            break
+    return False
 
 
 def _factorise_dense(L: np.ndarray, budget: Budget) -> bool:

@@ -23,12 +23,12 @@ def balance(A: Matrix, widths: np.ndarray) -> np.ndarray:
     """Column scales for the rows whose lambda has a range. Its width is `widths`."""
     size, kinked = magnitudes(A), widths > 0
     if widths.max() < np.inf:
-        by_row = _inverse(size @ column_scales(size, widths / (widths.max() or 1.0)))
+        by_row = inverse(size @ column_scales(size, widths / (widths.max() or 1.0)))
         if widths.min() == widths.max() > 0:  # No weights have to be balanced away.
             return column_scales(size, by_row)
     else:
         by_row = geometric_row_scales(size)
-    by_row = _inverse(size @ column_scales(size, by_row * kinked))
+    by_row = inverse(size @ column_scales(size, by_row * kinked))
     return column_scales(size, by_row * kinked)
 
 
@@ -48,12 +48,12 @@ def geometric_row_scales(size: Matrix) -> np.ndarray:
         before, by_column = by_column, -(column_sums + pattern.T @ by_row) / column_counts
         if np.abs(by_column - before).max() < SETTLED:
             break
-    return _inverse(size @ np.exp(by_column))
+    return inverse(size @ np.exp(by_column))
 
 
 def column_scales(size: Matrix, by_row: np.ndarray) -> np.ndarray:
     """The scales that make each column of |A| sum to 1, once its rows have these scales."""
-    return _inverse(size.T @ by_row)
+    return inverse(size.T @ by_row)
 
 
 def scale_in_place(size: Matrix, A: Matrix, by_row: np.ndarray, by_column: np.ndarray) -> Matrix:
@@ -69,5 +69,5 @@ def _scale(A: Csr, by_row: np.ndarray, by_column: np.ndarray, out: np.ndarray) -
             out[e] = by_row[i] * A.data[e] * by_column[unsigned(A.indices[e])]
 
 
-def _inverse(sums: np.ndarray) -> np.ndarray:
+def inverse(sums: np.ndarray) -> np.ndarray:
     return 1 / np.where((sums > 1e-300) & (sums < np.inf), sums, 1.0)

@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 
 from lad_lp.core.budget import Budget
 from lad_lp.core.inputs import Matrix
 from lad_lp.core.rows import as_csr, is_sparse
+from lad_lp.core.solution import Solve
 from lad_lp.core.tolerances import EPS
 from lad_lp.linalg import lu
 from lad_lp.linalg.elimination import Elimination, split
 from lad_lp.linalg.scaling import balance
-
-Solve = Callable[[np.ndarray, bool], np.ndarray]  # (b, transposed) to v, with B v = b or B'v = b.
 
 
 def factorised(B: Matrix) -> Solve | None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from contextlib import nullcontext
+from functools import partial
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from lad_lp.kernels.compiling import strict_kernel
 from lad_lp.kernels.products import add_row_exactly
 from lad_lp.kernels.threads import serial_blas
 from lad_lp.linalg.frame import frame_of
-from lad_lp.methods.exchange.driver import Algebra, Exchange
+from lad_lp.methods.exchange.driver import Algebra, Exchange, solved
 from lad_lp.methods.exchange.inverse import Inverse, pins
 from lad_lp.methods.exchange.loop import LARGEST
 from lad_lp.methods.start import newton
@@ -86,7 +87,8 @@ class Block:
             basis, dual, ended = exchange_nearest(algebra, loss, pull, share, self.soft < n, budget)
             guess = x + algebra.solve(loss.r[basis]) if ended and self.frame.fair else None
         if guess is not None:
-            yield self._among_given(Claim(Status.OPTIMAL, guess, dual, basis=basis.copy()))
+            claim = Claim(Status.OPTIMAL, guess, dual, None, basis.copy())
+            yield self._among_given(claim._replace(factors=partial(solved, algebra)))
         claim = self.exchange(algebra, budget, x, basis, dual, age=budget.iterations - before)
         if claim.status == Status.UNBOUNDED and many:  # Newton's x ran off and lost its digits.
             claim = self.exchange(Inverse(self.frame), budget, *self.starting(None))

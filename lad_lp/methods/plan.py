@@ -19,12 +19,14 @@ from lad_lp.core.budget import Budget
 from lad_lp.core.problem import Problem
 from lad_lp.core.rows import is_sparse, may_be_dense
 from lad_lp.core.solution import Claim, Run, Start
-from lad_lp.methods.reduce import columns, far_bounds
+from lad_lp.methods.reduce import active_columns, columns, far_bounds
 from lad_lp.methods.reduce.screening.in_memory import expected_sample
 
 _SMALL = 1 << 20  # Operations, n k^2, that take less time than setting up any other route does.
 _LEAST_SCREENED = 3000  # Rows, for the same reason.
 _FEW_COLUMNS = 30  # Up to here a dense row is no slower than a sparse one.
+_MANY_COLUMNS = 60
+_PRICED = 60  # Columns from which leaving most of them out saves more than several solves cost.
 _SPARE_COLUMNS = 100  # Beyond the number of rows, from which a k by k matrix is worth avoiding.
 
 
@@ -38,9 +40,7 @@ def _is_square(problem: Problem) -> bool:
     n, k = problem.shape
     if n > 5 * k:
         return False
-    lengths = np.concatenate(
-        [np.full(len(b.y), k) if b.dense else np.diff(b.A.indptr) for b in problem.blocks]
-    )
+    lengths = problem._lengths
     general = lengths[lengths > 1]
     entries = int(general.sum())
     return not is_sparse(entries, len(general) * k) and (n - k) * k <= max(4 * entries, 4 * _SMALL)
@@ -56,6 +56,24 @@ def _is_sparse(problem: Problem) -> bool:
 def _is_tall(problem: Problem) -> bool:
     """Whether a sample and a band are a small part of the rows."""
     return problem.shape[0] > max(_LEAST_SCREENED, 3 * expected_sample(problem))
+
+
+def _has_many_columns(problem: Problem) -> bool:
+    """Whether an interior point takes less time than the exchanges that it saves."""
+    n, k = problem.shape
+    return k >= _MANY_COLUMNS and not _is_tall(problem)
+
+
+def _is_penalised(problem: Problem) -> bool:
+    """Whether most unknowns may rest at 0, and the other rows are long and are not equations."""
+    k = problem.shape[1]
+    if k < _PRICED or _is_small(problem):
+        return False
+    general = problem._lengths > 1
+    if is_sparse(problem._lengths[general].sum(), np.count_nonzero(general) * k) or not general.any():
+        return False
+    equations = np.isinf(np.minimum(problem.up, problem.down))[general]
+    return equations.mean() < 0.5 and (active_columns.anchors_of(problem) >= 0).mean() > 0.75
 
 
 def _is_wide(problem: Problem) -> bool:
@@ -78,7 +96,8 @@ ROUTES = (
     # Interior start in the null space (if exchanges would be many), exchange.
     Route(_is_square, "square"),
     # Interior start, exchange.
-    Route(_is_sparse, "sparse"),
+    Route(_is_sparse, "interior"),
+    Route(_has_many_columns, "interior"),
     # Sample, screen rows, and then the dense route on those near the fit.
     Route(_is_tall, "reduce.screening.in_memory"),
     Route(lambda _: True, "dense"),
@@ -96,12 +115,18 @@ def reduced(method: Run, *, keeps_sparse: bool = False) -> Run:
     return partial(far_bounds.run, narrowed)
 
 
-def routed(problem: Problem, start: Start | None, budget: Budget) -> Iterator[Claim]:
+def _by_route(problem: Problem, start: Start | None, budget: Budget) -> Iterator[Claim]:
     claim = None
     for suits, module in ROUTES:
         if claim is None and suits(problem):
             for claim in import_module(f"lad_lp.methods.{module}").run(problem, start, budget):
                 yield claim
+
+
+def routed(problem: Problem, start: Start | None, budget: Budget) -> Iterator[Claim]:
+    if _is_penalised(problem) and not (start and start.near):
+        return active_columns.run(_by_route, problem, start, budget)
+    return _by_route(problem, start, budget)
 
 
 run = reduced(routed, keeps_sparse=True)

@@ -1,13 +1,10 @@
-"""The sparse route: an interior point, the basis nearest it, and exchanges on its factors.
+"""Exchanges on sparse factors, from a point and the rows that seem to lie on the fit.
 
 The rank is not sought beforehand. A pin that no row can replace marks a direction along which no
 residual changes, and the last column in that direction is the aliased one.
 """
 
 from __future__ import annotations
-
-from collections.abc import Iterator
-from contextlib import nullcontext
 
 import numpy as np
 from scipy import sparse
@@ -19,57 +16,9 @@ from lad_lp.core.solution import Claim, Start, Status
 from lad_lp.linalg import scaling
 from lad_lp.methods.exchange.driver import Exchange
 from lad_lp.methods.exchange.factored import Factored
-from lad_lp.methods.start.interior import approach
-from lad_lp.methods.start.path import typical
 from lad_lp.methods.start.ties import rounding_in
 
 _FEW = 10  # Ties that exchanges settle sooner than a least-squares fit does.
-_TRIAL = 50  # Exchanges from a warm start, before an interior point seems the quicker way.
-_JITTER = 1e-4  # Of the range of a row's lambda.
-
-
-def run(problem: Problem, start: Start | None, budget: Budget) -> Iterator[Claim]:
-    block = SparseBlock(problem.rows, budget)
-    if start is not None:
-        with nullcontext() if start.near else budget.at_most(_TRIAL):
-            claim = block.solve(budget, *block.starting(start))
-        if claim.status != Status.LIMIT or budget.spent:
-            yield claim
-            return
-    rows = _jittered(block.rows)
-    x, dual = approach(rows, budget)
-    budget.note("interior start", rows.A.shape, "stopped" if budget.spent else "near the optimum")
-    if budget.spent:
-        yield block.at_limit(x)
-        return
-    near = _fitted_rows(rows, block.algebra.norms, x, dual)
-    yield block.solve(budget, x, block.algebra.choose(near, len(near)), dual, near)
-
-
-def _jittered(rows: Rows) -> Rows:
-    """The rows with slightly steeper slopes, at random, if there are very many unknowns.
-
-    Where the optimum is not unique, the central path ends inside the optimal face, and each of the
-    face's dimensions then costs an exchange. With these slopes it ends at a vertex.
-    """
-    A, y, up, down = rows
-    if A.shape[1] ** 2 < 1000 * A.nnz:
-        return rows
-    widths = np.nan_to_num(up + down, posinf=0.0)
-    above, below = _JITTER * widths * np.random.default_rng(0).random((2, len(y)))
-    return Rows.of(A, y, up + above, down + below)
-
-
-def _fitted_rows(rows: Rows, norms: np.ndarray, x: np.ndarray, dual: np.ndarray) -> np.ndarray:
-    """The rows whose residual is nearer to 0 than their lambda is to a bound; clearest first."""
-    A, y, up, down = rows
-    with np.errstate(all="ignore"):
-        room = np.minimum(up - dual, dual + down) * norms
-        r = np.abs(y - A @ x) / norms
-        miss = r.mean() + 1e-10 * typical(y) / typical(norms)  # Not 0, even if the fit is exact.
-        near = np.flatnonzero(r * np.mean(np.abs(dual) * norms) <= room * miss)
-        near = near[room[near] > 0]
-        return near[np.argsort(r[near] / room[near])]
 
 
 class SparseBlock:

@@ -59,6 +59,33 @@ def in_own_coordinates(
     return Exchange(rows, algebra, budget, x, found.rows.copy(), dual).run()
 
 
+def from_order(
+    rows: Rows,
+    linear: np.ndarray,
+    start: Start,
+    order: np.ndarray,
+    count: int,
+    budget: Budget,
+    *,
+    sure: bool,
+) -> Claim | None:
+    """Exchanges from the start's basis, or else from one among the first `count` of these rows.
+
+    None if the rows leave a column aliased, unless that is `sure` to be the whole problem's doing.
+    """
+    (n, k), coordinates = rows.A.shape, Coordinates.of_scaled(split([rows.A]))
+    if n >= k and coordinates is not None:
+        algebra = _tableau(rows, coordinates)
+        if start.basis is not None and len(start.basis) == k:
+            found = algebra.choose(start.basis)
+        else:
+            found = _among_first(algebra, order, max(count, k))
+        if found.condition() < _FAIR:
+            return Exchange(rows, algebra, budget, start.x, found.rows.copy(), start.dual, linear).run()
+    block = Block(rows, linear)
+    return block.solve(budget, start) if sure or not block.frame.aliased else None
+
+
 def in_frame(block: Block, start: Start | None, budget: Budget, *, interior: bool) -> Claim:
     x, basis, dual = block.starting(start)
     algebra = _tableau(block.rows, Coordinates.of_frame(block.frame))

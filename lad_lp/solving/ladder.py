@@ -71,7 +71,8 @@ class Ladder:
                 else rays.prove(self.problem, claim, self._aside, self.solver)
             )
         self.seen = seen = inspect(self.problem, claim)
-        self.claim, self.fault = claim, seen.finding.fault if seen else claim.remark or self.fault
+        self.claim = claim._replace(factors=None)
+        self.fault = seen.finding.fault if seen else claim.remark or self.fault
         if seen and not self.fault:
             self.fault = self._misgiving(seen)
         self.budget.note("check", self.problem.shape, self.fault or "accepted")

@@ -14,7 +14,6 @@ from lad_lp.checker import relaxations
 from lad_lp.checker.certify import Inspection
 from lad_lp.core.budget import Budget
 from lad_lp.core.problem import Problem
-from lad_lp.core.rows import Rows
 from lad_lp.core.solution import Claim, Start, Status
 from lad_lp.core.tolerances import EPS
 from lad_lp.methods import plan
@@ -45,7 +44,7 @@ class Magnified:
             for slopes, sign in ((up, 1), (down, -1)):
                 room = slopes[basis] - sign * found.dual[1]
                 slopes[basis] = np.where(np.abs(room) > found.dual[2], room, 0.0)
-        return cls(given, seen, restated(given, y, up, down), origin, dual, shift)
+        return cls(given, seen, given._with(y, up, down), origin, dual, shift)
 
     def solve(self, budget: Budget) -> Claim:
         """The claim about the given problem that exchanges from the vertex lead to."""
@@ -98,12 +97,4 @@ class Magnified:
             slopes[basis[moved]] = np.nextafter(
                 sign * found.dual[0, moved] + found.dual[2, moved], np.inf
             )
-        return restated(given, given.y, up, down)
-
-
-def restated(problem: Problem, y: np.ndarray, up: np.ndarray, down: np.ndarray) -> Problem:
-    """The same matrix, which is not copied, with other data."""
-    ends = np.cumsum([len(block.y) for block in problem.blocks])
-    spans = (slice(end - len(b.y), end) for end, b in zip(ends, problem.blocks, strict=True))
-    pairs = zip(problem.blocks, spans, strict=True)
-    return Problem._of(Rows.of(block.A, y[span], up[span], down[span]) for block, span in pairs)
+        return given._with(given.y, up, down)

@@ -65,7 +65,7 @@ class OptimalFace:
 
     def _column_sums(self) -> tuple[np.ndarray, np.ndarray]:
         """|A'lambda| and |A'| |lambda|."""
-        high, low, size = sum(rows.sums(self.given[span]) for span, rows in self.problem.pieces)
+        high, low, size = self.problem._sums(self.given)
         return np.abs(high + low), size
 
     @cached_property

@@ -19,7 +19,6 @@ from lad_lp.core.problem import Problem
 from lad_lp.core.rows import Rows
 from lad_lp.core.solution import Claim, Solution, Start, Status
 from lad_lp.core.tolerances import ROUNDING
-from lad_lp.solving.magnify import restated
 
 Solve = Callable[[Problem, Start | None, bool], Solution]  # The flag: an optimum is known to exist.
 
@@ -72,7 +71,7 @@ def _descent(problem: Problem, x: np.ndarray, solve: Solve) -> tuple[Claim, list
     (n, k), parts = problem.shape, []
     up, down = (np.where(np.isinf(side), np.inf, 0.0) for side in (problem.up, problem.down))
     if up.any() or down.any():
-        parts.append(met := solve(restated(problem, problem.y, up, down), None, False))
+        parts.append(met := solve(problem._with(problem.y, up, down), None, False))
         if met.status != Status.OPTIMAL or met.x is None:
             return (
                 None
@@ -84,7 +83,7 @@ def _descent(problem: Problem, x: np.ndarray, solve: Solve) -> tuple[Claim, list
         sizes = np.sum([np.ones(len(block.y)) @ abs(block.A) for block in problem.blocks], axis=0)
     scaled = sparse.diags_array(np.ldexp(1.0, np.frexp(sizes)[1].clip(-1000, 1000)), format="csr")
     box = [Rows.of(sign * scaled, np.ones(k), [0], [np.inf]) for sign in (1, -1)]
-    cone = restated(problem, np.zeros(n), problem.up, problem.down)
+    cone = problem._with(np.zeros(n), problem.up, problem.down)
     best = solve(Problem._of([*cone.blocks, *box]), None, True)
     if best.x is None or not best.certificate.ok:
         return (Claim(Status.LIMIT, x), []) if best.status == Status.LIMIT else None

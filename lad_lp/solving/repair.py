@@ -10,8 +10,8 @@ import numpy as np
 
 from lad_lp.checker.certify import Inspection
 from lad_lp.core.problem import Problem
-from lad_lp.core.rows import may_be_dense
 
+_MOST_WORK = 1000  # For each entry of A. Beyond that, exchanges are the quicker way.
 _MET = 1e-6  # Of the misses: what a move may leave, if the equations are clearly independent.
 
 
@@ -21,7 +21,7 @@ def is_cheap(problem: Problem, seen: Inspection) -> bool:
     r, up, down, k = seen.residuals, problem.up, problem.down, problem.shape[1]
     forbidden = np.isinf(np.where(r > 0, up, down)) | ((r == 0) & np.isinf(up))
     tight = np.flatnonzero(forbidden)
-    if len(tight) >= k or not may_be_dense(k, len(tight)):
+    if len(tight) >= k or len(tight) ** 2 * k > _MOST_WORK * sum(b.A.size for b in problem.blocks):
         return False
     A = problem._take(tight).densified().A
     try:

@@ -12,6 +12,7 @@ minimised, which gives a feasible point or mu, and the true slopes take over.
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -334,7 +335,12 @@ class Exchange:
         if status == Status.UNBOUNDED:
             return Claim(status, x, ray=self.ray)
         shift = self.overlooked * (self.forbidden == 0) if np.ndim(self.overlooked) else None
-        return Claim(status, x, self._dual(), basis=basis[basis >= 0], shift=shift)
+        factors = partial(solved, self.algebra) if len(basis) == len(x) and basis.min() >= 0 else None
+        return Claim(status, x, self._dual(), None, basis[basis >= 0], shift=shift, factors=factors)
+
+
+def solved(algebra: Algebra, b: np.ndarray, transposed: bool) -> np.ndarray:
+    return algebra.solve_transposed(b) if transposed else algebra.solve(b)
 
 
 def steepen(

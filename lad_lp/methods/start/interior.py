@@ -12,11 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from lad_lp.core.budget import Budget
-from lad_lp.core.inputs import Matrix
+from lad_lp.core.problem import Problem
 from lad_lp.core.rows import Rows
 from lad_lp.kernels.threads import serial_blas
 from lad_lp.linalg import scaling
-from lad_lp.linalg.cholesky import Cholesky
+from lad_lp.linalg.mixed import Mixed
+from lad_lp.linalg.normal import Normal, dense_rows, has_few_rows, normal_for
 from lad_lp.methods.start.barrier import Point
 from lad_lp.methods.start.path import Path, typical
 
@@ -29,6 +30,9 @@ NARROW, WIDE = 3.0, 1e3  # A wide start stalls less often, but it costs steps an
 RIDGE = 2e-15  # It keeps x out of directions that are all but null, and costs accuracy too.
 ROUGH = 0.2  # From this error on, most rows are on the side where they will stay.
 TALL = 16  # Rows for each unknown from which it pays to set rows aside.
+TALL_AND_FULL = 6  # The same where rows are long, and so cost more.
+CLOSE = 1e-5  # With dense factors, the error from which exchanges are the quicker way on,
+FEW = 20  # once no more than one row is open for so many unknowns.
 LOOSE = 0.1  # A lambda this share of its range from its bounds may belong to a tied row.
 KEPT = 0.25  # The share of the rows that are then kept.
 
@@ -39,31 +43,38 @@ class Answer(NamedTuple):
     error: float
 
 
-def approach(rows: Rows, budget: Budget) -> tuple[np.ndarray, np.ndarray]:
-    """A finite x and a lambda within its bounds, both near an optimum if there is one.
+class Guess(NamedTuple):
+    """A finite x and a lambda within its bounds, both near an optimum if there is one."""
 
-    `rows.A` is CSR. Each step counts as one of the budget's iterations.
-    """
-    A, y, up, down = rows.spread()
-    x, dual = np.zeros(A.shape[1]), np.clip(0.0, -down, up)
+    x: np.ndarray
+    dual: np.ndarray
+    norms: np.ndarray  # The rows' sizes, once the columns are scaled.
+    full: bool = False  # Whether a basis is likely to have dense factors.
+
+
+def approach(problem: Problem, budget: Budget) -> Guess:
+    """Each step counts as one of the budget's iterations."""
+    (n, k), y, up, down = problem.shape, problem.y, problem.up, problem.down
+    live, constant = (up > -down) & (problem._lengths > 0), np.zeros(k)
+    guess = Guess(np.zeros(k), np.clip(0.0, -down, up), np.ones(n))
     with np.errstate(all="ignore"), serial_blas():
-        live = _live_rows(A, up > -down)
-        constant = np.zeros(len(x))
-        if not isinstance(live, slice):
+        if not live.all():
             # The other rows are linear or empty, so the sign of y settles their lambda.
             side = np.where(y > 0, up, -down)
-            dual = np.where(np.isfinite(side), side, dual)
-            constant = A.T @ np.where(up > -down, 0, dual)
-            A, y, up, down = A[live], y[live], up[live], down[live]
-        if budget.spent or not len(y):
-            return x, dual
-        A, by_row, by_column = _equilibrate(A, up + down)
-        if normal := Cholesky.of(A, budget):
-            scaled = Rows(A, y * by_row, up / by_row, down / by_row)
-            found = _search(scaled, constant * by_column, normal, budget)
-            x = _finite(found.x * by_column)
-            dual[live] = np.clip(_finite(found.dual * by_row), -down, up)
-    return x, dual
+            np.copyto(guess.dual, side, where=np.isfinite(side) & ~live)
+            straight = np.flatnonzero(up == -down)
+            constant = up[straight] @ problem._take(straight).A
+        if budget.spent or not live.any():
+            return guess
+        A, index = _arranged(problem, live)
+        y, up, down = y[index], up[index], down[index]
+        A, by_row, by_column, guess.norms[index] = _equilibrate(A, up + down)
+        if not (normal := normal_for(A, budget)):
+            return guess
+        scaled = Rows(A, y * by_row, up / by_row, down / by_row)
+        found = _search(scaled, constant * by_column, normal, budget)
+        guess.dual[index] = np.clip(_finite(found.dual * by_row), -down, up)
+        return guess._replace(x=_finite(found.x * by_column), full=normal.full)
 
 
 def _finite(values: np.ndarray) -> np.ndarray:
@@ -71,26 +82,36 @@ def _finite(values: np.ndarray) -> np.ndarray:
     return np.where(np.isfinite(values), values, 0.0)
 
 
-def _live_rows(A: Matrix, kinked: np.ndarray) -> np.ndarray | slice:
-    """The rows that can lie on the fit, sorted by first column if that makes passes faster."""
-    live = np.flatnonzero(kinked & (np.diff(A.indptr) > 0))
-    first = A.indices[A.indptr[live]]
-    if 10 * np.count_nonzero(first[1:] < first[:-1]) > len(live):
-        return live[np.argsort(first.astype(np.min_scalar_type(A.shape[1])), kind="stable")]
-    return live if len(live) < len(kinked) else slice(None)
+def _arranged(problem: Problem, live: np.ndarray) -> tuple[Mixed, np.ndarray]:
+    """These rows, and their places. Sparse ones go by first column, if that makes passes faster."""
+    lengths, (rows, columns, _), k = problem._lengths * live, problem._singles, problem.shape[1]
+    long = dense_rows(lengths, k, by_rows=has_few_rows(lengths, columns[live[rows]], k))
+    dense, A = Mixed.of([block.A for block in problem.blocks], long, live & ~long)
+    short, first = np.flatnonzero(live & ~long), A.indices[A.indptr[:-1]]
+    if 10 * np.count_nonzero(first[1:] < first[:-1]) > len(short):
+        order = np.argsort(first.astype(np.min_scalar_type(k)), kind="stable")
+        A, short = A[order], short[order]
+    return Mixed(dense, A), np.append(np.flatnonzero(long), short)
 
 
-def _equilibrate(A: Matrix, widths: np.ndarray) -> tuple[Matrix, np.ndarray, np.ndarray]:
-    """R A C, R and C. A row with a finite range of lambda is scaled by that range."""
-    size, finite, by_row = scaling.magnitudes(A), widths < np.inf, widths
+def _equilibrate(A: Mixed, widths: np.ndarray) -> tuple[Mixed, np.ndarray, np.ndarray, np.ndarray]:
+    """R A C, R, C and |A| C 1. A row with a finite range of lambda is scaled by that range."""
+    size, finite, by_row = Mixed(np.abs(A.dense), scaling.magnitudes(A.sparse)), widths < np.inf, widths
     if not finite.all():
-        by_row = scaling.geometric_row_scales(size)
+        if len(A.dense):
+            by_row = scaling.inverse(size.times(scaling.inverse(size.sum_rows(np.ones(len(widths))))))
+        else:
+            by_row = scaling.geometric_row_scales(size.sparse)
         by_row[finite] = widths[finite] / typical(widths / by_row)
-    by_column = scaling.column_scales(size, by_row)
-    return scaling.scale_in_place(size, A, by_row, by_column), by_row, by_column
+    by_column, count = scaling.inverse(size.sum_rows(by_row)), len(A.dense)
+    norms, dense = size.times(by_column), A.dense
+    dense *= by_row[:count, None]
+    dense *= by_column
+    rest = scaling.scale_in_place(size.sparse, A.sparse, by_row[count:], by_column)
+    return Mixed(dense, rest), by_row, by_column, np.where(norms > 0, norms, 1.0)
 
 
-def _search(rows: Rows, constant: np.ndarray, normal: Cholesky, budget: Budget) -> Answer:
+def _search(rows: Rows, constant: np.ndarray, normal: Normal, budget: Budget) -> Answer:
     """Follow the path, and if it stalls, again from a wider start and with firmer pivots."""
     first = _follow(Path.begin(rows, constant, normal, NARROW), budget)
     if first.error < STALLED or budget.spent:
@@ -104,12 +125,15 @@ def _follow(path: Path, budget: Budget, patience: int = PATIENCE) -> Answer:
     """Step along the path, and return the point of least error."""
     n, k = path.rows.A.shape
     best, stalled = Answer(path.x, path.point.dual.copy(), path.error), 0
-    few = n if n > max(TALL * k, 2000) else 0
+    full = path.normal.full
+    few = n if n > max((TALL_AND_FULL if full else TALL) * k, 2000) else 0
     for _ in range(MOST_STEPS):
         clear = path.undecided == 0 or stalled >= 3
         hopeless = stalled >= patience or not path.error < 1e12 * best.error
         if best.error < (NEAR if clear else EXACT) or hopeless or budget.spent:
             break
+        if full and best.error < CLOSE and FEW * path.undecided < k + 100:
+            return best._replace(error=0.0)
         if path.undecided < few and path.error < ROUGH:
             # If a row that was set aside changes sign, try again once far more is clear.
             few, answer = path.undecided // 8, _follow_nearest(path, budget)
@@ -134,15 +158,17 @@ def _follow_nearest(path: Path, budget: Budget) -> Answer:
     kept, above = np.flatnonzero(keep), point.t < point.s
     dual = np.where(above, rows.up, -rows.down)
     dual[kept] = 0
-    fewer = rows.take(kept)
-    normal = Cholesky.of(fewer.A, budget) if 2 * len(kept) < len(keep) else None
-    if not normal:
+    fewer = 2 * len(kept) < len(keep) and Rows(rows.A.take(kept), *(v[kept] for v in rows[1:]))
+    normal = normal_for(fewer.A, budget) if fewer else None
+    if not (fewer and normal):
         return Answer(path.x, dual, np.inf)
     constant = path.constant + path.normal.sum_rows(dual)
     start = Point(*(values[kept] for values in point))
     inner = Path(fewer, constant, normal, path.x, start, path.units)
     x, dual[kept], error = _follow(inner, budget, PATIENCE // 3)
-    r = rows.y - rows.A @ x
+    r = rows.y - rows.A.times(x)
     wrong = np.flatnonzero(~keep & ((r > 0) != above) & (r != 0))
+    if FEW * len(wrong) < len(x) and path.normal.full:  # A few exchanges will put them right.
+        return Answer(x, dual, error)
     excess = np.abs(r[wrong]) @ (rows.up[wrong] + rows.down[wrong])
     return Answer(x, dual, error + excess / path.units.loss)

@@ -1,26 +1,22 @@
 """An interior-point start for a tableau that has few columns.
 
-With the fitted values of the basis as unknowns, the matrix is some rows S with a single entry, and
-the tableau's m other columns G. So d = S'DS is diagonal, and a Newton step needs only an m by m
-system, for the change u in the lambda of G:
-
-    (1 / D_G + G G' / d) u = q_G - G g / d,    dx = (g + G'u) / d,    g = A'lambda + S'(D q)_S.
+With the fitted values of the basis as unknowns, the matrix is the identity and the tableau's few
+columns, so a Newton step needs only a system of their number.
 """
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import blas, lapack
 
 from lad_lp.core.budget import Budget
-from lad_lp.core.rows import Rows
-from lad_lp.linalg.elimination import split
+from lad_lp.core.rows import Rows, compressed
+from lad_lp.linalg.mixed import Mixed
+from lad_lp.linalg.normal import ByRows, normal_for
 from lad_lp.methods.exchange.tableau import Table
-from lad_lp.methods.start import barrier
-from lad_lp.methods.start.path import Move, Path
+from lad_lp.methods.start.path import Path
 
 _MOST_STEPS = 40
 _ROOM = 1.0  # A narrow start: a path that stalls only leaves more to the exchanges.
@@ -50,12 +46,17 @@ def approach(
         pull = pull + up[outside[~kinked]] @ columns[~kinked]
         outside, columns = outside[kinked], columns[kinked]
     with np.errstate(all="ignore"):
-        normal = _Normal(np.multiply(columns, scales[outside, None] / scales[inside], order="C"))
-        index = np.concatenate([inside, outside[normal.order]])
+        G = np.multiply(columns, scales[outside, None] / scales[inside], order="C")
+        single, k = np.count_nonzero(G, axis=1) == 1, len(inside)
+        rest = sparse.vstack([sparse.eye_array(k, format="csr"), compressed(G[single])])
+        A = Mixed(G[~single], rest)
+        normal = ByRows.of(A, budget) if len(A.dense) else normal_for(A, budget)
+        assert normal is not None
+        index = np.concatenate([outside[~single], inside, outside[single]])
         scale = scales[index]
-        scaled = Rows(normal.matrix, y[index] * scale, up[index] / scale, down[index] / scale)
-        path = _Path.begin(scaled, pull / scales[inside], cast(Any, normal), _ROOM)
-        nearness, found = _follow(path, len(inside), budget)
+        scaled = Rows(A, y[index] * scale, up[index] / scale, down[index] / scale)
+        path = Path.begin(scaled, pull / scales[inside], normal, _ROOM)
+        nearness, found = _follow(path, k, budget)
         dual = np.clip(0.0, -down, up)
         dual[index] = np.nan_to_num(found * scale, posinf=0, neginf=0)
     order = np.argsort(-nearness, kind="stable")
@@ -79,57 +80,3 @@ def _follow(path: Path, k: int, budget: Budget) -> tuple[np.ndarray, np.ndarray]
         if least < (_EXACT if tied and path.undecided else _CLOSE) or not path.error < 1e6 * least:
             break
     return nearness, dual
-
-
-class _Normal:
-    """The Newton systems of the identity and then these rows, taken in `order`: S before G."""
-
-    def __init__(self, rows: np.ndarray) -> None:
-        (self.G, place, entry), k = split([rows]), rows.shape[1]
-        single = np.flatnonzero(entry[:-k])
-        self.order = np.concatenate([single, np.flatnonzero(entry[:-k] == 0)])
-        self.place = np.concatenate([np.arange(k), place[single]])
-        self.entry = np.concatenate([np.ones(k), entry[single]])
-        self.count, m = len(self.place), len(self.G)
-        data = np.concatenate([self.entry, self.G.ravel()])
-        places = [self.place, np.tile(np.arange(k, dtype=np.int32), m)]
-        starts = np.concatenate([np.arange(self.count), self.count + k * np.arange(m + 1)])
-        parts = (data, np.concatenate(places, dtype=np.int32), starts.astype(np.int32))
-        self.matrix = sparse.csr_array(parts, shape=(self.count + m, k))
-        self.work, self.factor = np.empty_like(self.G), np.eye(m)
-
-    def factorise(self, D: np.ndarray) -> bool:
-        self.d, self.give = self._sum_singles(D[: self.count] * self.entry), 1 / D[self.count :]
-        if len(self.G) == 0:
-            return True
-        gram = blas.dsyrk(1.0, np.multiply(self.G, self.d**-0.5, out=self.work).T, trans=1, lower=1)
-        # The last term keeps equations that depend on each other from making it singular.
-        np.fill_diagonal(gram, self.give + (1 + 1e-13) * gram.diagonal())
-        self.factor, failed = lapack.dpotrf(gram, lower=1, clean=0, overwrite_a=1)
-        return not failed
-
-    def sum_rows(self, weights: np.ndarray) -> np.ndarray:
-        return self._sum_singles(weights[: self.count]) + weights[self.count :] @ self.G
-
-    def solve(self, b: np.ndarray) -> np.ndarray:
-        return self.step(np.zeros(self.matrix.shape[0]), b, np.empty(self.matrix.shape[0]))
-
-    def step(self, pull: np.ndarray, imbalance: np.ndarray, moved: np.ndarray) -> np.ndarray:
-        """dx, and moved = A dx, for pull = D q and imbalance = A'lambda."""
-        g, q = imbalance + self._sum_singles(pull[: self.count]), pull[self.count :] * self.give
-        u = lapack.dpotrs(self.factor, q - self.G @ (g / self.d), lower=1)[0] if len(q) else q
-        dx = (g + u @ self.G) / self.d
-        moved[: self.count], moved[self.count :] = self.entry * dx[self.place], q - self.give * u
-        return dx
-
-    def _sum_singles(self, weights: np.ndarray) -> np.ndarray:
-        return np.bincount(self.place, weights * self.entry)
-
-
-class _Path(Path):
-    """A'D q is never formed: the part of it that G makes would only cancel."""
-
-    def _newton(self, step: barrier.Step, moved: np.ndarray) -> Move:
-        dx = cast(_Normal, self.normal).step(self.pull, self.imbalance, moved)
-        barrier.complete(self.point, step, self.D, self.pull, moved)
-        return dx, 1 / max(step.residual_loss.max(), 1), 1 / max(step.slack_loss.max(), 1)

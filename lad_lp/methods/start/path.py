@@ -6,10 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lad_lp.core.inputs import frozen
-from lad_lp.core.rows import Rows, as_csr
-from lad_lp.kernels.products import multiply
-from lad_lp.linalg.cholesky import Cholesky
+from lad_lp.core.rows import Rows
+from lad_lp.linalg.normal import Normal
 from lad_lp.methods.start import barrier
 from lad_lp.methods.start.barrier import Point
 
@@ -37,12 +35,12 @@ class Path:
         self,
         rows: Rows,
         constant: np.ndarray,
-        normal: Cholesky,
+        normal: Normal,
         x: np.ndarray,
         point: Point,
         units: Units,
     ) -> None:
-        self.rows, self.A, self.constant, self.normal = rows, as_csr(rows.A), constant, normal
+        self.rows, self.constant, self.normal = rows, constant, normal
         self.x, self.point, self.units = x, point, units
         self.step = barrier.Step(*np.empty((7, len(rows.y))))
         self.D, self.pull, self.moved = np.empty((3, len(rows.y)))
@@ -54,20 +52,21 @@ class Path:
         self._measure()
 
     @classmethod
-    def begin(cls, rows: Rows, constant: np.ndarray, normal: Cholesky, room: float) -> Path:
+    def begin(cls, rows: Rows, constant: np.ndarray, normal: Normal, room: float) -> Path:
         """Start from least squares for x and for lambda, moved well inside the bounds.
 
         If there are constraints, the slacks are `room` times what those estimates call for.
         """
-        A, y, up, down = rows
+        _, y, up, down = rows
         size = typical(y) or 1.0
         D = np.square(WILD * size / np.maximum(np.abs(y), WILD * size))
         normal.factorise(D)
         x = normal.solve(normal.sum_rows(D * y))
         point = Point(*np.empty((6, len(y))))
-        dual, r = np.clip(0.0, -down, up, out=point.dual), np.subtract(y, A @ x, out=point.r)
+        dual, r = np.clip(0.0, -down, up, out=point.dual), normal.times(x, point.r)
+        np.subtract(y, r, out=r)
         if constant.any() or dual.any():
-            dual -= D * (A @ normal.solve(normal.sum_rows(dual) + constant))
+            dual -= D * normal.times(normal.solve(normal.sum_rows(dual) + constant), point.w)
         widths = up + down
         residual = max(float(np.abs(r) @ D) / len(y), 1e-8 * size)
         unit = margin = max(typical(widths) / 2, float(np.abs(dual).mean())) or 1.0
@@ -116,13 +115,8 @@ class Path:
 
     def leverage(self) -> np.ndarray:
         """Each row's share of the diagonal of A'DA, which is small if it is far from the fit."""
-        squares, shares = (
-            self.A._replace(data=frozen(np.square(self.A.data))),
-            np.empty(len(self.D)),
-        )
-        multiply(squares, 1 / self.normal.last_diagonal(), shares)
         self._weigh()
-        return self.D * shares
+        return self.D * self.normal.leverage()
 
     def _weigh(self) -> float:
         """Set D, and return mu."""
@@ -133,7 +127,8 @@ class Path:
     def _measure(self) -> None:
         """Find the error: the gap and what the infeasibilities may add to it, over the loss."""
         if self.travel > 10 * np.abs(self.x).max():  # The updates of r have cancelled.
-            self.point.r[:], self.travel = self.rows.y - self.rows.A @ self.x, np.abs(self.x).max()
+            self.point.r[:] = self.rows.y - self.normal.times(self.x, self.point.r)
+            self.travel = np.abs(self.x).max()
         self.imbalance = self.normal.sum_rows(self.point.dual) + self.constant
         self.gap, primal = barrier.measure(self.point, self.units.dual)
         dual = np.abs(self.imbalance) @ (np.abs(self.x) + self.units.residual)
@@ -141,8 +136,7 @@ class Path:
 
     def _newton(self, step: barrier.Step, moved: np.ndarray) -> Move:
         """Fill in the step for the targets in `pull`, and moved = A dx."""
-        dx = self.normal.solve(self.normal.sum_rows(self.pull) + self.imbalance)
-        multiply(self.A, dx, moved)
+        dx = self.normal.step(self.pull, self.imbalance, moved)
         barrier.complete(self.point, step, self.D, self.pull, moved)
         return dx, 1 / max(step.residual_loss.max(), 1), 1 / max(step.slack_loss.max(), 1)
 

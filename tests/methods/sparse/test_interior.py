@@ -26,7 +26,7 @@ def general(seed, n=150, k=25):
 
 def assert_nearly_optimal(problem, tolerance=1e-6):
     """x and lambda are nearly feasible and complementary, which bounds their error."""
-    x, dual = approach(problem.rows, Budget())
+    x, dual = approach(problem, Budget())[:2]
     A, up, down = problem.A, problem.up, problem.down
     r = problem.y - A @ x
     slope, sizes = np.where(r > 0, up, -down), abs(A) @ abs(x) + abs(problem.y)
@@ -61,7 +61,7 @@ def test_dependent_and_empty_columns_are_tolerated(seed):
 def test_the_nearest_rows_of_a_tall_problem_are_an_optimal_basis(tau):
     work = spline(np.random.default_rng(0), 12_000, 20)
     problem = ll.Problem(work.X, work.y, tau, 1 - tau)
-    x, dual = approach(problem.rows, Budget())
+    x, dual = approach(problem, Budget())[:2]
     room = np.minimum(tau - dual, dual + 1 - tau)
     basis = np.argsort(-room / (abs(work.y - work.X @ x) + 1e-300))[: len(x)]
     vertex = np.linalg.solve(work.X[basis].toarray(), work.y[basis])
@@ -88,7 +88,7 @@ def test_hard_inputs_are_approached(name):
     case = cases()[name]
     weights = 1.0 if case.weights is None else case.weights
     problem = ll.Problem(sp.csr_array(case.X), case.y, weights * case.tau, weights * (1 - case.tau))
-    x, _ = approach(problem.rows, Budget())
+    x, _ = approach(problem, Budget())[:2]
     slack = 1e-9 * abs(case.y).sum()
     assert problem.objective(x) == pytest.approx(case.loss, rel=1e-5, abs=slack)
     if case.coef is not None:
@@ -108,7 +108,7 @@ def test_hard_inputs_are_approached(name):
 )
 def test_a_problem_without_an_optimum_or_in_overflow_ends_early_at_a_finite_point(A, y, up, down):
     problem, budget = ll.Problem(sp.csr_array(np.array(A, dtype=float)), y, up, down), Budget()
-    x, dual = approach(problem.rows, budget)
+    x, dual = approach(problem, budget)[:2]
     assert np.isfinite(np.r_[x, dual]).all()
     assert np.all((-problem.down <= dual) & (dual <= problem.up))
     assert budget.iterations <= 50

@@ -10,7 +10,7 @@ from scipy.interpolate import BSpline
 import lad_lp as ll
 from cases.benchmarks.workloads import spline
 from lad_lp.core.budget import Budget
-from lad_lp.methods import sparse as route
+from lad_lp.methods import interior as route
 from lad_lp.methods.classic import lei_anderson_cox
 from lad_lp.solving.ladder import Ladder
 from lad_lp.validation.families import KINDS, generate

@@ -1,0 +1,237 @@
+"""The normal equations A'DA x = b of an interior point, on the side and in the form that suit A.
+
+by rows      if every unknown has a row to itself, and the other rows are the fewer
+densely      if forming A'DA from long rows is the greater part of the work
+sparsely     otherwise
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg.blas import dtrsv
+
+from lad_lp.core.budget import Budget
+from lad_lp.core.inputs import frozen
+from lad_lp.core.rows import as_csr
+from lad_lp.kernels.compiling import lean_kernel, unsigned
+from lad_lp.kernels.products import Csr, multiply
+from lad_lp.kernels.threads import share
+from lad_lp.linalg.cholesky import Cholesky, factorise_raised
+from lad_lp.linalg.mixed import Mixed
+from lad_lp.linalg.ordering import LAPACK_SPEED
+
+_TILE = 1 << 17  # Entries that are weighted and multiplied while they are in the cache.
+_SINGLE = 3e-4  # Of its diagonal entry: the least pivot with which float32 gives a useful step.
+_DEPENDENT = 1e-13  # The ridge that keeps equations that repeat each other from doing harm.
+
+
+class Normal(ABC):
+    """Solves with A'DA, for one A and any number of diagonal D >= 0."""
+
+    A: Mixed
+    ridge = 0.0  # The share by which the diagonal is raised.
+    full = False  # Whether a basis of these rows is likely to have dense factors.
+
+    @abstractmethod
+    def factorise(self, D: np.ndarray) -> bool:
+        """This fails only if the entries overflow, or the time runs out."""
+
+    @abstractmethod
+    def solve(self, b: np.ndarray) -> np.ndarray: ...
+
+    @abstractmethod
+    def diagonal(self) -> np.ndarray:
+        """That of the last A'DA. It is positive."""
+
+    def sum_rows(self, weights: np.ndarray) -> np.ndarray:
+        return self.A.sum_rows(weights)
+
+    def times(self, x: np.ndarray, out: np.ndarray) -> np.ndarray:
+        out[:] = self.A.times(x)
+        return out
+
+    def step(self, pull: np.ndarray, imbalance: np.ndarray, moved: np.ndarray) -> np.ndarray:
+        """dx with A'DA dx = A'pull + imbalance; and moved = A dx."""
+        self.times(dx := self.solve(self.sum_rows(pull) + imbalance), moved)
+        return dx
+
+    def leverage(self) -> np.ndarray:
+        """Each row's share of the last diagonal, for each unit of its D."""
+        (dense, rest), weights = self.A, 1 / self.diagonal()
+        shares, rows = np.empty(self.A.shape[0]), as_csr(rest)
+        np.einsum("ij,ij,j->i", dense, dense, weights, out=shares[: len(dense)])
+        multiply(rows._replace(data=frozen(np.square(rows.data))), weights, shares[len(dense) :])
+        return shares
+
+
+def has_few_rows(lengths: np.ndarray, alone: np.ndarray, k: int) -> bool:
+    """Whether to work by rows. `alone` has the column of each row with a single entry."""
+    return 2 * np.count_nonzero(lengths > 1) <= k and len(np.unique(alone)) == k
+
+
+def dense_rows(lengths: np.ndarray, k: int, *, by_rows: bool) -> np.ndarray:
+    """A mask of the rows that are better kept dense, which may be none."""
+    long = lengths > max(k / LAPACK_SPEED**0.5, 1)
+    assembly = np.square(lengths[long], dtype=float).sum()
+    return long & (by_rows or 6 * LAPACK_SPEED * assembly > float(k) ** 3)
+
+
+def normal_for(A: Mixed, budget: Budget) -> Normal | None:
+    """None if the factor would not fit in memory."""
+    lengths, rest = A.lengths(), A.sparse
+    alone = rest.indices[rest.indptr[:-1][lengths[len(A.dense) :] == 1]]
+    if has_few_rows(lengths, alone, A.shape[1]) and (lengths > 1).any():
+        return ByRows.of(A, budget)
+    return _by_columns(A, budget)
+
+
+def _by_columns(A: Mixed, budget: Budget) -> Normal | None:
+    if len(A.dense):
+        return _Dense(A, budget)
+    factor = Cholesky.of(A.sparse, budget)
+    return factor and _Sparse(A, factor)
+
+
+class _Sparse(Normal):
+    def __init__(self, A: Mixed, factor: Cholesky) -> None:
+        self.A, self.factor, self.rows = A, factor, as_csr(A.sparse)
+        self.full = 2 * len(factor.block) > A.shape[1] and A.sparse.nnz > 12 * A.shape[0]
+
+    def factorise(self, D: np.ndarray) -> bool:
+        self.factor.ridge = self.ridge
+        return self.factor.factorise(D)
+
+    def solve(self, b: np.ndarray) -> np.ndarray:
+        return self.factor.solve(b)
+
+    def diagonal(self) -> np.ndarray:
+        return self.factor.last_diagonal()
+
+    def sum_rows(self, weights: np.ndarray) -> np.ndarray:
+        return self.factor.sum_rows(weights)
+
+    def times(self, x: np.ndarray, out: np.ndarray) -> np.ndarray:
+        multiply(self.rows, x, out)
+        return out
+
+
+class _Dense(Normal):
+    """A'DA is formed in float32 for as long as its pivots allow."""
+
+    full = True
+
+    def __init__(self, A: Mixed, budget: Budget) -> None:
+        self.A, self.budget, self.rows = A, budget, as_csr(A.sparse)
+        self.kind: type = np.float32 if len(A.dense) >= 2 * A.shape[1] else np.float64
+        self.factor = np.empty((A.shape[1], A.shape[1]), order="F")
+
+    def factorise(self, D: np.ndarray) -> bool:
+        (dense, _), unit = self.A, D[: len(self.A.dense)].max()
+        roots = np.sqrt(D[: len(dense)] / unit)
+        parts = share(lambda span: _gram(dense[span], roots[span], self.kind), self.A.spans())
+        gram = np.multiply(sum(parts[1:], parts[0]), unit, dtype=float)
+        _add_products(self.rows, D[len(dense) :], gram)
+        self.sizes = np.where(gram.diagonal() > 0, gram.diagonal(), 1.0)
+        sound = factorise_raised(gram, self.sizes, self.ridge, self.factor, self.budget)
+        if self.kind is np.float64:
+            return sound
+        least = (self.factor.diagonal() ** 2 / self.sizes).min() if sound else 0.0
+        self.kind = np.float32 if least > 10 * _SINGLE else np.float64
+        return least > _SINGLE or self.factorise(D)
+
+    def solve(self, b: np.ndarray) -> np.ndarray:
+        return np.asarray(dtrsv(self.factor, dtrsv(self.factor, b, lower=1), lower=1, trans=1))
+
+    def diagonal(self) -> np.ndarray:
+        return self.sizes
+
+
+def _gram(A: np.ndarray, roots: np.ndarray, kind: type) -> np.ndarray:
+    n, k = A.shape
+    step = max(_TILE // k, 2 * k)
+    work: np.ndarray = np.empty((min(step, n), k), kind)
+    total = None
+    for start in range(0, n, step):
+        _weigh(A[start:], roots[start:], tile := work[: n - start])
+        total = tile.T @ tile if total is None else np.add(total, tile.T @ tile, out=total)
+    return np.zeros((k, k), kind) if total is None else total
+
+
+@lean_kernel
+def _weigh(A: np.ndarray, roots: np.ndarray, out: np.ndarray) -> None:
+    """Entries whose squares would be subnormal in float32, and so very slow, become 0."""
+    for i in range(len(out)):
+        row, root = A[i], roots[i]
+        for j in range(len(row)):
+            entry = root * row[j]
+            out[i, j] = entry if abs(entry) > 1e-18 else 0.0
+
+
+@lean_kernel
+def _add_products(A: Csr, D: np.ndarray, gram: np.ndarray) -> None:
+    for i in range(len(D)):
+        first, last = unsigned(A.indptr[i]), unsigned(A.indptr[i + 1])
+        for e in range(first, last):
+            row, weight = gram[unsigned(A.indices[e])], D[i] * A.data[e]
+            for f in range(first, last):
+                row[unsigned(A.indices[f])] += weight * A.data[f]
+
+
+class ByRows(Normal):
+    """The rows S with a single entry give a diagonal d = S'DS. The m others, G, leave a system of
+    m by m for the change u in their lambda, which is itself a set of normal equations:
+
+        (1 / D_G + G G' / d) u = q_G - G g / d,    dx = (g + G'u) / d,    g = A'lambda + S'(D q)_S.
+
+    A'D q is never formed, since the part of it that G makes would only cancel.
+    """
+
+    def __init__(self, A: Mixed, single: np.ndarray, inner: Normal) -> None:
+        self.A, self.inner, self.full = A, inner, len(A.dense) > 0
+        self.single, self.general = np.flatnonzero(single), np.flatnonzero(~single)
+        at = A.sparse.indptr[self.single - len(A.dense)]
+        self.place, self.entry = A.sparse.indices[at].astype(np.intp), A.sparse.data[at]
+        self.work = np.zeros(inner.A.shape[0])
+
+    @classmethod
+    def of(cls, A: Mixed, budget: Budget) -> ByRows | None:
+        single = A.lengths() == 1
+        rest, m = A.sparse[~single[len(A.dense) :]], np.count_nonzero(~single)
+        identity = sparse.eye_array(m, format="csr")
+        if len(A.dense):
+            G = np.vstack([A.dense, rest.toarray()]) if rest.shape[0] else A.dense
+            inner = _by_columns(Mixed(np.ascontiguousarray(G.T), identity), budget)
+        else:
+            inner = _by_columns(Mixed(np.empty((0, m)), sparse.vstack([rest.T.tocsr(), identity])), budget)
+        return inner and cls(A, single, inner)
+
+    def factorise(self, D: np.ndarray) -> bool:
+        self.d, self.give = self._singles(D[self.single] * self.entry), 1 / D[self.general]
+        self.inner.ridge = max(self.ridge, _DEPENDENT)
+        return self.inner.factorise(np.append(1 / self.d, self.give))
+
+    def solve(self, b: np.ndarray) -> np.ndarray:
+        return self.step(np.zeros(self.A.shape[0]), b, np.empty(self.A.shape[0]))
+
+    def diagonal(self) -> np.ndarray:
+        return self.d
+
+    def sum_rows(self, weights: np.ndarray) -> np.ndarray:
+        return self._singles(weights[self.single]) + self._combined(weights[self.general])
+
+    def step(self, pull: np.ndarray, imbalance: np.ndarray, moved: np.ndarray) -> np.ndarray:
+        g, q = imbalance + self._singles(pull[self.single]), pull[self.general] * self.give
+        u = self.inner.solve(self.inner.sum_rows(np.append(-g / self.d, q)))
+        dx = (g + self._combined(u)) / self.d
+        moved[self.single], moved[self.general] = self.entry * dx[self.place], q - self.give * u
+        return dx
+
+    def _combined(self, u: np.ndarray) -> np.ndarray:
+        """G'u"""
+        return self.inner.times(u, self.work)[: self.A.shape[1]]
+
+    def _singles(self, weights: np.ndarray) -> np.ndarray:
+        return np.bincount(self.place, weights * self.entry, self.A.shape[1])
