@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -13,7 +14,8 @@ from lad_lp.core.rows import PIECE, compressed, row_lengths
 from lad_lp.kernels.threads import share
 
 
-class Mixed(NamedTuple):
+@dataclass(frozen=True)
+class Mixed:
     """The dense rows come first. Either part may have none."""
 
     dense: np.ndarray
@@ -38,7 +40,11 @@ class Mixed(NamedTuple):
             rest = [sparse.vstack(rest, format="csr") if rest else sparse.csr_array((0, k))]
         return cls(dense, rest[0])
 
-    @property
+    @cached_property
+    def _transposed(self) -> Matrix:
+        return self.sparse.T
+
+    @cached_property
     def shape(self) -> tuple[int, int]:
         return len(self.dense) + self.sparse.shape[0], self.dense.shape[1]
 
@@ -53,7 +59,7 @@ class Mixed(NamedTuple):
     def spans(self) -> list[slice]:
         """The dense rows in halves, if each is work enough for a core."""
         n = len(self.dense)
-        return [slice(n // 2), slice(n // 2, n)] if self.dense.size > PIECE // 2 else [slice(n)]
+        return [slice(n // 2), slice(n // 2, n)] if self.dense.size > PIECE else [slice(n)]
 
     def times(self, x: np.ndarray) -> np.ndarray:
         parts = share(lambda span: self.dense[span] @ x, self.spans())
@@ -61,4 +67,4 @@ class Mixed(NamedTuple):
 
     def sum_rows(self, weights: np.ndarray) -> np.ndarray:
         parts = share(lambda span: weights[span] @ self.dense[span], self.spans())
-        return np.asarray(sum(parts) + weights[len(self.dense) :] @ self.sparse)
+        return np.asarray(sum(parts) + self._transposed @ weights[len(self.dense) :])

@@ -24,6 +24,7 @@ from lad_lp.linalg.mixed import Mixed
 from lad_lp.linalg.ordering import LAPACK_SPEED
 
 _TILE = 1 << 17  # Entries that are weighted and multiplied while they are in the cache.
+_ROW, _CALLS = 12, 1e5  # What a step costs for each row, and for being made from Python.
 _SINGLE = 3e-4  # Of its diagonal entry: the least pivot with which float32 gives a useful step.
 _DEPENDENT = 1e-13  # The ridge that keeps equations that repeat each other from doing harm.
 
@@ -33,6 +34,7 @@ class Normal(ABC):
 
     A: Mixed
     ridge = 0.0  # The share by which the diagonal is raised.
+    effort = 1.0  # The time of a factorisation, over that of a step with its factors.
     full = False  # Whether a basis of these rows is likely to have dense factors.
 
     @abstractmethod
@@ -60,7 +62,7 @@ class Normal(ABC):
 
     def leverage(self) -> np.ndarray:
         """Each row's share of the last diagonal, for each unit of its D."""
-        (dense, rest), weights = self.A, 1 / self.diagonal()
+        dense, rest, weights = self.A.dense, self.A.sparse, 1 / self.diagonal()
         shares, rows = np.empty(self.A.shape[0]), as_csr(rest)
         np.einsum("ij,ij,j->i", dense, dense, weights, out=shares[: len(dense)])
         multiply(rows._replace(data=frozen(np.square(rows.data))), weights, shares[len(dense) :])
@@ -69,7 +71,7 @@ class Normal(ABC):
 
 def has_few_rows(lengths: np.ndarray, alone: np.ndarray, k: int) -> bool:
     """Whether to work by rows. `alone` has the column of each row with a single entry."""
-    return 2 * np.count_nonzero(lengths > 1) <= k and len(np.unique(alone)) == k
+    return int(__import__('os').environ.get('BR',2)) * np.count_nonzero(lengths > 1) <= k and len(np.unique(alone)) == k
 
 
 def dense_rows(lengths: np.ndarray, k: int, *, by_rows: bool) -> np.ndarray:
@@ -98,6 +100,9 @@ def _by_columns(A: Mixed, budget: Budget) -> Normal | None:
 class _Sparse(Normal):
     def __init__(self, A: Mixed, factor: Cholesky) -> None:
         self.A, self.factor, self.rows = A, factor, as_csr(A.sparse)
+        assembly = np.square(np.diff(A.sparse.indptr), dtype=float).sum() / 2
+        step = 2 * (A.sparse.nnz + len(factor.head.values)) + factor.block.size / 4 + _ROW * A.shape[0]
+        self.effort = (factor.plan.cost + assembly) / (step + _CALLS)
         self.full = 2 * len(factor.block) > A.shape[1] and A.sparse.nnz > 12 * A.shape[0]
 
     def factorise(self, D: np.ndarray) -> bool:
@@ -126,10 +131,12 @@ class _Dense(Normal):
     def __init__(self, A: Mixed, budget: Budget) -> None:
         self.A, self.budget, self.rows = A, budget, as_csr(A.sparse)
         self.kind: type = np.float32 if len(A.dense) >= 2 * A.shape[1] else np.float64
-        self.factor = np.empty((A.shape[1], A.shape[1]), order="F")
+        (n, k), entries = A.shape, A.dense.size + A.shape[1] ** 2 / 3
+        self.factor = np.empty((k, k), order="F")
+        self.effort = entries * k / (2 * LAPACK_SPEED) / (entries + _ROW * n + _CALLS)
 
     def factorise(self, D: np.ndarray) -> bool:
-        (dense, _), unit = self.A, D[: len(self.A.dense)].max()
+        dense, unit = self.A.dense, D[: len(self.A.dense)].max()
         roots = np.sqrt(D[: len(dense)] / unit)
         parts = share(lambda span: _gram(dense[span], roots[span], self.kind), self.A.spans())
         gram = np.multiply(sum(parts[1:], parts[0]), unit, dtype=float)
@@ -190,7 +197,8 @@ class ByRows(Normal):
     """
 
     def __init__(self, A: Mixed, single: np.ndarray, inner: Normal) -> None:
-        self.A, self.inner, self.full = A, inner, len(A.dense) > 0
+        self.A, self.inner, self.effort = A, inner, inner.effort
+        self.full = 10 * len(A.dense) > A.shape[1]
         self.single, self.general = np.flatnonzero(single), np.flatnonzero(~single)
         at = A.sparse.indptr[self.single - len(A.dense)]
         self.place, self.entry = A.sparse.indices[at].astype(np.intp), A.sparse.data[at]

@@ -18,7 +18,7 @@ from lad_lp.methods.start.interior import Guess, approach
 from lad_lp.methods.start.path import typical
 
 _TRIAL = 50  # Exchanges from a warm start, before an interior point seems the quicker way.
-_JITTER = 1e-4  # Of the range of a row's lambda.
+_JITTER = float(__import__('os').environ.get('JI',1e-4))  # Of the range of a row's lambda.
 
 
 def run(problem: Problem, start: Start | None, budget: Budget) -> Iterator[Claim]:
@@ -30,13 +30,13 @@ def run(problem: Problem, start: Start | None, budget: Budget) -> Iterator[Claim
             if claim.status != Status.LIMIT or budget.spent:
                 yield claim
                 return
-        guess = approach(_jittered(problem), budget)
+        guess = approach(jittered := _jittered(problem), budget)
         budget.note("interior start", problem.shape, "stopped" if budget.spent else "near the optimum")
         if budget.spent:
             points = [guess.x, 0 * guess.x] + ([] if start is None else [start.x])
             yield Claim(Status.LIMIT, min(points, key=problem.objective))
             return
-        order, fitted = _nearest_first(problem, guess)
+        order, fitted = _nearest_first(jittered, guess)
         if guess.full and near_rows.suits(problem):
             yield near_rows.solve(problem, Start(guess.x, None, guess.dual), order, fitted, budget)
             return

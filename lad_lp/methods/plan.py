@@ -25,8 +25,9 @@ from lad_lp.methods.reduce.screening.in_memory import expected_sample
 _SMALL = 1 << 20  # Operations, n k^2, that take less time than setting up any other route does.
 _LEAST_SCREENED = 3000  # Rows, for the same reason.
 _FEW_COLUMNS = 30  # Up to here a dense row is no slower than a sparse one.
-_MANY_COLUMNS = 60
-_PRICED = 60  # Columns from which leaving most of them out saves more than several solves cost.
+_MANY_COLUMNS = 150  # From here an interior point gets nearer than Newton steps, for its time.
+_FENCED = 1000  # Rows for each unknown, up to which it also does if many are constraints.
+_PRICED = 100  # Columns from which leaving most of them out saves more than several solves cost.
 _SPARE_COLUMNS = 100  # Beyond the number of rows, from which a k by k matrix is worth avoiding.
 
 
@@ -61,6 +62,8 @@ def _is_tall(problem: Problem) -> bool:
 def _has_many_columns(problem: Problem) -> bool:
     """Whether an interior point takes less time than the exchanges that it saves."""
     n, k = problem.shape
+    if k > _FEW_COLUMNS and 4 * sum(block.census()[1] for block in problem.blocks) > n:
+        return n < _FENCED * k
     return k >= _MANY_COLUMNS and not _is_tall(problem)
 
 

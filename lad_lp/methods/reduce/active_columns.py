@@ -8,6 +8,7 @@ range is taken in. Where the columns so far cannot meet the constraints, mu give
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import count
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from lad_lp.core.rows import Rows
 from lad_lp.core.solution import Claim, Run, Start, Status, scattered
 
 _FIRST = 20  # Columns that are taken in at a time, or else as many as are in use.
+_FORGETFUL = 8  # Rounds in which columns that came back to 0 leave. Later ones stay, so it ends.
 _MOST = 0.6  # The share of all columns from which the rest are not worth leaving out.
 _NOISE = 1e-11  # Of a range: an excess that rounding may have made. The checker has the last word.
 
@@ -38,9 +40,11 @@ def run(method: Run, problem: Problem, start: Start | None, budget: Budget) -> I
         active |= start.x != 0
     if not active.any():
         sides = np.where(problem.y > 0, problem.up, -problem.down)
-        active[prices.dearest(np.nan_to_num(sides, posinf=1, neginf=-1), active, ray=False)[0]] = True
+        active[prices.dearest(np.nan_to_num(sides, posinf=1, neginf=-1), active, ray=False)[0][:_FIRST]] = True
         active[0] |= not active.any()
-    while np.count_nonzero(active) <= _MOST * k:
+    for turn in count():
+        if np.count_nonzero(active) > _MOST * k:
+            break
         live, rows = np.flatnonzero(active), np.delete(np.arange(n), prices.rows[~active[prices.columns]])
         *_, claim = method(_part(problem, rows, live), _narrowed(start, rows, live), budget)
         ray = claim.status == Status.INFEASIBLE
@@ -52,7 +56,7 @@ def run(method: Run, problem: Problem, start: Start | None, budget: Budget) -> I
         if given is None or claim.x is None:
             break
         dearest, given = prices.dearest(given, active, ray=ray)
-        budget.note("price columns", problem.shape, f"{len(live):,} in use, {len(dearest):,} to add")
+        budget.note("price columns", problem.shape, f"{len(live):,} in use, {len(dearest):,} wanted")
         if ray:
             claim, start = claim._replace(ray=given), None
         elif claim.basis is not None:
@@ -63,7 +67,9 @@ def run(method: Run, problem: Problem, start: Start | None, budget: Budget) -> I
         if len(dearest) == 0:
             yield claim
             break
-        active[dearest] = True
+        if turn < _FORGETFUL and start is not None and start.basis is not None:
+            active[anchors >= 0] &= ~np.isin(anchors[anchors >= 0], start.basis, kind="table")
+        active[dearest[: max(_FIRST, np.count_nonzero(active))]] = True
     yield from method(problem, start, budget)
 
 
@@ -95,7 +101,7 @@ class _Prices:
         self.sizes = sum(np.ones(A.shape[0]) @ abs(A) for A in samples)
 
     def dearest(self, dual: np.ndarray, active: np.ndarray, *, ray: bool) -> tuple[np.ndarray, np.ndarray]:
-        """The idle columns to take in; and lambda or mu, with the idle columns' own rows filled in."""
+        """The idle columns to take in, dearest first; and lambda or mu, with the idle columns' own rows filled in."""
         idle = ~active[self.columns]
         rows, columns, entries = self.rows[idle], self.columns[idle], self.entries[idle]
         y, up, down = self.y[idle], self.up[idle], self.down[idle]
@@ -115,4 +121,4 @@ class _Prices:
             need[j] = (wanted - taken) * entries[now]
         excess = np.where(active, 0.0, np.abs(need) / self.sizes)
         dear = np.flatnonzero(excess > _NOISE * np.abs(dual).mean())
-        return dear[np.argsort(-excess[dear])[: max(_FIRST, np.count_nonzero(active))]], dual
+        return dear[np.argsort(-excess[dear])], dual

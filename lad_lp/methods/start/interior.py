@@ -31,8 +31,9 @@ RIDGE = 2e-15  # It keeps x out of directions that are all but null, and costs a
 ROUGH = 0.2  # From this error on, most rows are on the side where they will stay.
 TALL = 16  # Rows for each unknown from which it pays to set rows aside.
 TALL_AND_FULL = 6  # The same where rows are long, and so cost more.
-CLOSE = 1e-5  # With dense factors, the error from which exchanges are the quicker way on,
-FEW = 20  # once no more than one row is open for so many unknowns.
+CLOSE = 1e-5  # The error from which exchanges are the quicker way on, if few rows are open.
+FEW = 20  # With dense factors, that is one for so many unknowns.
+ASTRAY = 5.0  # The growth in error which shows that rows that were set aside are needed.
 LOOSE = 0.1  # A lambda this share of its range from its bounds may belong to a tied row.
 KEPT = 0.25  # The share of the rows that are then kept.
 
@@ -86,7 +87,8 @@ def _arranged(problem: Problem, live: np.ndarray) -> tuple[Mixed, np.ndarray]:
     """These rows, and their places. Sparse ones go by first column, if that makes passes faster."""
     lengths, (rows, columns, _), k = problem._lengths * live, problem._singles, problem.shape[1]
     long = dense_rows(lengths, k, by_rows=has_few_rows(lengths, columns[live[rows]], k))
-    dense, A = Mixed.of([block.A for block in problem.blocks], long, live & ~long)
+    both = Mixed.of([block.A for block in problem.blocks], long, live & ~long)
+    dense, A = both.dense, both.sparse
     short, first = np.flatnonzero(live & ~long), A.indices[A.indptr[:-1]]
     if 10 * np.count_nonzero(first[1:] < first[:-1]) > len(short):
         order = np.argsort(first.astype(np.min_scalar_type(k)), kind="stable")
@@ -121,18 +123,19 @@ def _search(rows: Rows, constant: np.ndarray, normal: Normal, budget: Budget) ->
     return second if second.error < first.error else first
 
 
-def _follow(path: Path, budget: Budget, patience: int = PATIENCE) -> Answer:
+def _follow(path: Path, budget: Budget, patience: int = PATIENCE, astray: float = 1e12) -> Answer:
     """Step along the path, and return the point of least error."""
     n, k = path.rows.A.shape
-    best, stalled = Answer(path.x, path.point.dual.copy(), path.error), 0
+    best, mark, stalled = Answer(path.x, path.point.dual.copy(), path.error), path.error, 0
     full = path.normal.full
     few = n if n > max((TALL_AND_FULL if full else TALL) * k, 2000) else 0
+    few *= full or path.normal.effort < 2  # Otherwise fewer rows would save little.
     for _ in range(MOST_STEPS):
         clear = path.undecided == 0 or stalled >= 3
-        hopeless = stalled >= patience or not path.error < 1e12 * best.error
+        hopeless = stalled >= patience or not path.error < astray * best.error
         if best.error < (NEAR if clear else EXACT) or hopeless or budget.spent:
             break
-        if full and best.error < CLOSE and FEW * path.undecided < k + 100:
+        if best.error < CLOSE and path.undecided < (5 + k / FEW if full else 10 * path.normal.effort):
             return best._replace(error=0.0)
         if path.undecided < few and path.error < ROUGH:
             # If a row that was set aside changes sign, try again once far more is clear.
@@ -142,7 +145,7 @@ def _follow(path: Path, budget: Budget, patience: int = PATIENCE) -> Answer:
             continue
         budget.iterations += 1
         path.advance()
-        stalled = 0 if path.error < 0.9 * best.error else stalled + 1
+        mark, stalled = (path.error, 0) if path.error < 0.8 * mark else (mark, stalled + 1)
         if path.error < best.error:
             best = Answer(path.x, path.point.dual.copy(), path.error)
     return best
@@ -165,7 +168,7 @@ def _follow_nearest(path: Path, budget: Budget) -> Answer:
     constant = path.constant + path.normal.sum_rows(dual)
     start = Point(*(values[kept] for values in point))
     inner = Path(fewer, constant, normal, path.x, start, path.units)
-    x, dual[kept], error = _follow(inner, budget, PATIENCE // 3)
+    x, dual[kept], error = _follow(inner, budget, PATIENCE // 3, ASTRAY)
     r = rows.y - rows.A.times(x)
     wrong = np.flatnonzero(~keep & ((r > 0) != above) & (r != 0))
     if FEW * len(wrong) < len(x) and path.normal.full:  # A few exchanges will put them right.

@@ -97,8 +97,9 @@ class Path:
 
     def _lengthen(self, dx: np.ndarray, primal: float, dual: float, mu: float) -> Move:
         """Correct a short step's centrality for as long as that makes it longer."""
-        for _ in range(CORRECTORS):
-            if min(primal, dual) >= LONG:
+        effort = self.normal.effort
+        for _ in range(CORRECTORS + (effort > 4)):
+            if min(primal, dual) >= 1 - (1 - LONG) / max(effort, 1) ** float(__import__('os').environ.get('EX',1)):
                 break
             step, moved = self.spare
             hopes = min(1.5 * primal + 0.1, 1.0), min(1.5 * dual + 0.1, 1.0)
