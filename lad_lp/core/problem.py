@@ -106,6 +106,10 @@ class Problem:
     def _residuals(self, x: np.ndarray) -> np.ndarray:
         return np.concatenate(share(lambda piece: piece[1].residuals(x), self.pieces))
 
+    def _pulls(self, weights: np.ndarray) -> np.ndarray:
+        """A'weights"""
+        return np.asarray(sum(weights[span] @ rows.A for span, rows in self.pieces))
+
     def _sums(self, weights: np.ndarray) -> np.ndarray:
         """As `Rows.sums`."""
         parts = share(lambda piece: piece[1].sums(weights[piece[0]]), self.pieces)

@@ -25,6 +25,8 @@ from lad_lp.linalg.ordering import LAPACK_SPEED
 
 _TILE = 1 << 17  # Entries that are weighted and multiplied while they are in the cache.
 _ROW, _CALLS = 12, 1e5  # What a step costs for each row, and for being made from Python.
+_LONG = 3  # A row with an entry in one of so many columns is quicker dense.
+_FILLS = 12  # Entries in a row, from which a basis fills in if A'DA does.
 _SINGLE = 3e-4  # Of its diagonal entry: the least pivot with which float32 gives a useful step.
 _DEPENDENT = 1e-13  # The ridge that keeps equations that repeat each other from doing harm.
 
@@ -35,7 +37,7 @@ class Normal(ABC):
     A: Mixed
     ridge = 0.0  # The share by which the diagonal is raised.
     effort = 1.0  # The time of a factorisation, over that of a step with its factors.
-    full = False  # Whether a basis of these rows is likely to have dense factors.
+    full = False  # Whether dense factors suit a basis: it fills in, or is small beside A.
 
     @abstractmethod
     def factorise(self, D: np.ndarray) -> bool:
@@ -71,12 +73,12 @@ class Normal(ABC):
 
 def has_few_rows(lengths: np.ndarray, alone: np.ndarray, k: int) -> bool:
     """Whether to work by rows. `alone` has the column of each row with a single entry."""
-    return int(__import__('os').environ.get('BR',2)) * np.count_nonzero(lengths > 1) <= k and len(np.unique(alone)) == k
+    return 2 * np.count_nonzero(lengths > 1) <= k and len(np.unique(alone)) == k
 
 
 def dense_rows(lengths: np.ndarray, k: int, *, by_rows: bool) -> np.ndarray:
     """A mask of the rows that are better kept dense, which may be none."""
-    long = lengths > max(k / LAPACK_SPEED**0.5, 1)
+    long = lengths > max(k / _LONG, 1)
     assembly = np.square(lengths[long], dtype=float).sum()
     return long & (by_rows or 6 * LAPACK_SPEED * assembly > float(k) ** 3)
 
@@ -101,9 +103,12 @@ class _Sparse(Normal):
     def __init__(self, A: Mixed, factor: Cholesky) -> None:
         self.A, self.factor, self.rows = A, factor, as_csr(A.sparse)
         assembly = np.square(np.diff(A.sparse.indptr), dtype=float).sum() / 2
-        step = 2 * (A.sparse.nnz + len(factor.head.values)) + factor.block.size / 4 + _ROW * A.shape[0]
+        step = (
+            2 * (A.sparse.nnz + len(factor.head.values)) + factor.block.size / 4 + _ROW * A.shape[0]
+        )
         self.effort = (factor.plan.cost + assembly) / (step + _CALLS)
-        self.full = 2 * len(factor.block) > A.shape[1] and A.sparse.nnz > 12 * A.shape[0]
+        n, k = A.shape
+        self.full = (2 * len(factor.block) > k and A.sparse.nnz > _FILLS * n) or k * k < n // 2
 
     def factorise(self, D: np.ndarray) -> bool:
         self.factor.ridge = self.ridge
@@ -187,59 +192,80 @@ def _add_products(A: Csr, D: np.ndarray, gram: np.ndarray) -> None:
                 row[unsigned(A.indices[f])] += weight * A.data[f]
 
 
-class ByRows(Normal):
-    """The rows S with a single entry give a diagonal d = S'DS. The m others, G, leave a system of
-    m by m for the change u in their lambda, which is itself a set of normal equations:
-
-        (1 / D_G + G G' / d) u = q_G - G g / d,    dx = (g + G'u) / d,    g = A'lambda + S'(D q)_S.
-
-    A'D q is never formed, since the part of it that G makes would only cancel.
+class Singles(Normal):
+    """The rows S with a single entry give a diagonal d = S'DS. The others, G, keep the change u in
+    their lambda as an unknown. So A'D q is never formed: the part that G makes would only cancel.
     """
 
-    def __init__(self, A: Mixed, single: np.ndarray, inner: Normal) -> None:
-        self.A, self.inner, self.effort = A, inner, inner.effort
-        self.full = 10 * len(A.dense) > A.shape[1]
-        self.single, self.general = np.flatnonzero(single), np.flatnonzero(~single)
-        at = A.sparse.indptr[self.single - len(A.dense)]
+    def __init__(self, A: Mixed) -> None:
+        single = (A.lengths() == 1) & (np.arange(A.shape[0]) >= len(A.dense))
+        self.A, self.single, self.general = A, _index(single), _index(~single)
+        at = A.sparse.indptr[np.flatnonzero(single) - len(A.dense)]
         self.place, self.entry = A.sparse.indices[at].astype(np.intp), A.sparse.data[at]
+
+    @abstractmethod
+    def changes(self, g: np.ndarray, q: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """dx and u, with d dx - G'u = g and G dx + u / D_G = q."""
+
+    def weigh(self, D: np.ndarray) -> None:
+        self.d, self.give = self.sum_singles(D[self.single] * self.entry), 1 / D[self.general]
+
+    def solve(self, b: np.ndarray) -> np.ndarray:
+        return self.changes(b, 0 * self.give)[0]
+
+    def diagonal(self) -> np.ndarray:
+        return np.where(self.d > 0, self.d, 1.0)
+
+    def step(self, pull: np.ndarray, imbalance: np.ndarray, moved: np.ndarray) -> np.ndarray:
+        q = pull[self.general] * self.give
+        dx, u = self.changes(imbalance + self.sum_singles(pull[self.single]), q)
+        moved[self.single], moved[self.general] = self.entry * dx[self.place], q - self.give * u
+        return dx
+
+    def sum_singles(self, weights: np.ndarray) -> np.ndarray:
+        return np.bincount(self.place, weights * self.entry, self.A.shape[1])
+
+
+def _index(mask: np.ndarray) -> np.ndarray | slice:
+    index = np.flatnonzero(mask)
+    return slice(index[0], index[-1] + 1) if len(index) and np.ptp(index) < len(index) else index
+
+
+class ByRows(Singles):
+    """With dx = (g + G'u) / d, what is left is itself a set of normal equations:
+
+    (1 / D_G + G G' / d) u = q - G g / d.
+    """
+
+    def __init__(self, A: Mixed, inner: Normal) -> None:
+        super().__init__(A)
+        self.inner, self.effort, self.full = inner, inner.effort, 10 * len(A.dense) > A.shape[1]
         self.work = np.zeros(inner.A.shape[0])
 
     @classmethod
     def of(cls, A: Mixed, budget: Budget) -> ByRows | None:
-        single = A.lengths() == 1
-        rest, m = A.sparse[~single[len(A.dense) :]], np.count_nonzero(~single)
-        identity = sparse.eye_array(m, format="csr")
+        rest = A.sparse[np.diff(A.sparse.indptr) != 1]
+        identity = sparse.eye_array(m := len(A.dense) + rest.shape[0], format="csr")
         if len(A.dense):
             G = np.vstack([A.dense, rest.toarray()]) if rest.shape[0] else A.dense
-            inner = _by_columns(Mixed(np.ascontiguousarray(G.T), identity), budget)
+            turned = Mixed(np.ascontiguousarray(G.T), identity)
         else:
-            inner = _by_columns(Mixed(np.empty((0, m)), sparse.vstack([rest.T.tocsr(), identity])), budget)
-        return inner and cls(A, single, inner)
+            turned = Mixed(np.empty((0, m)), sparse.vstack([rest.T.tocsr(), identity]))
+        inner = _by_columns(turned, budget)
+        return inner and cls(A, inner)
 
     def factorise(self, D: np.ndarray) -> bool:
-        self.d, self.give = self._singles(D[self.single] * self.entry), 1 / D[self.general]
+        self.weigh(D)
         self.inner.ridge = max(self.ridge, _DEPENDENT)
         return self.inner.factorise(np.append(1 / self.d, self.give))
 
-    def solve(self, b: np.ndarray) -> np.ndarray:
-        return self.step(np.zeros(self.A.shape[0]), b, np.empty(self.A.shape[0]))
-
-    def diagonal(self) -> np.ndarray:
-        return self.d
-
     def sum_rows(self, weights: np.ndarray) -> np.ndarray:
-        return self._singles(weights[self.single]) + self._combined(weights[self.general])
+        return self.sum_singles(weights[self.single]) + self._combined(weights[self.general])
 
-    def step(self, pull: np.ndarray, imbalance: np.ndarray, moved: np.ndarray) -> np.ndarray:
-        g, q = imbalance + self._singles(pull[self.single]), pull[self.general] * self.give
+    def changes(self, g: np.ndarray, q: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         u = self.inner.solve(self.inner.sum_rows(np.append(-g / self.d, q)))
-        dx = (g + self._combined(u)) / self.d
-        moved[self.single], moved[self.general] = self.entry * dx[self.place], q - self.give * u
-        return dx
+        return (g + self._combined(u)) / self.d, u
 
     def _combined(self, u: np.ndarray) -> np.ndarray:
         """G'u"""
         return self.inner.times(u, self.work)[: self.A.shape[1]]
-
-    def _singles(self, weights: np.ndarray) -> np.ndarray:
-        return np.bincount(self.place, weights * self.entry, self.A.shape[1])

@@ -18,46 +18,45 @@ from lad_lp.methods.start.interior import Guess, approach
 from lad_lp.methods.start.path import typical
 
 _TRIAL = 50  # Exchanges from a warm start, before an interior point seems the quicker way.
-_JITTER = float(__import__('os').environ.get('JI',1e-4))  # Of the range of a row's lambda.
+_SPARE = 60  # Rows that are exchanged beyond those that seem fitted, and half the unknowns.
+_JITTER = 1e-4  # Of the range of a row's lambda.
 
 
 def run(problem: Problem, start: Start | None, budget: Budget) -> Iterator[Claim]:
     with serial_blas():
-        if start is not None:
-            trial = _TRIAL + problem.shape[1] * _is_full(problem)
-            with nullcontext() if start.near else budget.at_most(trial):
-                claim = _from(start, problem, budget)
-            if claim.status != Status.LIMIT or budget.spent:
-                yield claim
-                return
+        if start is not None and (claim := _from(start, problem, budget)):
+            yield claim
+            return
         guess = approach(jittered := _jittered(problem), budget)
-        budget.note("interior start", problem.shape, "stopped" if budget.spent else "near the optimum")
+        budget.note(
+            "interior start", problem.shape, "stopped" if budget.spent else "near the optimum"
+        )
         if budget.spent:
             points = [guess.x, 0 * guess.x] + ([] if start is None else [start.x])
             yield Claim(Status.LIMIT, min(points, key=problem.objective))
             return
-        order, fitted = _nearest_first(jittered, guess)
+        r = problem._residuals(guess.x)
+        distances, near = _nearness(jittered, guess, r)
         if guess.full and near_rows.suits(problem):
-            yield near_rows.solve(problem, Start(guess.x, None, guess.dual), order, fitted, budget)
+            warm, spare = Start(guess.x, None, guess.dual), _SPARE + problem.shape[1] // 2
+            yield near_rows.solve(problem, warm, r, distances, len(near), spare, budget)
             return
-        block, near = SparseBlock(problem.rows, budget), order[:fitted]
-        basis = block.algebra.choose(near, fitted)
+        block = SparseBlock(problem.rows, budget)
+        basis = block.algebra.choose(near, len(near))
         yield block.solve(budget, guess.x[block.used], basis, guess.dual, near)
 
 
-def _is_full(problem: Problem) -> bool:
-    return stores_densely(problem.blocks)
-
-
-def _from(start: Start, problem: Problem, budget: Budget) -> Claim:
-    if not _is_full(problem):
-        block = SparseBlock(problem.rows, budget)
-        return block.solve(budget, *block.starting(start))
-    kinked = np.flatnonzero(problem.up > -problem.down)
-    distances = np.abs(problem._residuals(start.x))
-    distances[[] if start.basis is None else start.basis] = -1.0
-    order = kinked[np.argsort(distances[kinked], kind="stable")]
-    return near_rows.solve(problem, start, order, 2 * len(start.x), budget)
+def _from(start: Start, problem: Problem, budget: Budget) -> Claim | None:
+    if stores_densely(problem.blocks) and near_rows.suits(problem):
+        return (
+            None
+            if isinstance(start, near_rows.Resumed)
+            else near_rows.resume(problem, start, budget)
+        )
+    block = SparseBlock(problem.rows, budget)
+    with nullcontext() if start.near else budget.at_most(_TRIAL):
+        claim = block.solve(budget, *block.starting(start))
+    return claim if claim.status != Status.LIMIT or budget.spent else None
 
 
 def _jittered(problem: Problem) -> Problem:
@@ -75,15 +74,15 @@ def _jittered(problem: Problem) -> Problem:
 
 
 @np.errstate(all="ignore")
-def _nearest_first(problem: Problem, guess: Guess) -> tuple[np.ndarray, int]:
-    """Rows with a kink, those that most clearly lie on the fit first; and how many seem to.
+def _nearness(problem: Problem, guess: Guess, r: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's distance from the fit; and those that seem to be on it, the clearest first.
 
-    Such a row's residual is nearer to 0 than its lambda is to a bound.
+    Such a row's residual is nearer to 0 than its lambda is to a bound. Its distance is negative.
     """
-    x, dual, norms, full = guess
-    room = np.minimum(problem.up - dual, dual + problem.down) * norms
-    r = np.abs(problem._residuals(x)) / norms
-    miss = r.mean() + 1e-10 * typical(problem.y) / typical(norms)  # Not 0, even if the fit is exact.
-    fitted = (r * np.mean(np.abs(dual) * norms) <= room * miss) & (room > 0)
-    near, others = np.flatnonzero(fitted), np.flatnonzero(~fitted & (problem.up > -problem.down) & full)
-    return np.append(near[np.argsort(r[near] / room[near])], others[np.argsort(r[others])]), len(near)
+    _, dual, norms, _ = guess
+    room, r = np.minimum(problem.up - dual, dual + problem.down) * norms, np.abs(r) / norms
+    miss = r.mean() + 1e-10 * typical(problem.y) / typical(norms)  # Not 0, even for an exact fit.
+    near = np.flatnonzero((r * np.mean(np.abs(dual) * norms) <= room * miss) & (room > 0))
+    near = near[np.argsort(r[near] / room[near])]
+    r[near] = np.arange(-len(near), 0)
+    return r, near

@@ -27,8 +27,13 @@ _LEAST_SCREENED = 3000  # Rows, for the same reason.
 _FEW_COLUMNS = 30  # Up to here a dense row is no slower than a sparse one.
 _MANY_COLUMNS = 150  # From here an interior point gets nearer than Newton steps, for its time.
 _FENCED = 1000  # Rows for each unknown, up to which it also does if many are constraints.
-_PRICED = 100  # Columns from which leaving most of them out saves more than several solves cost.
+_SHORT = 4  # Entries in a row, up to which a bounded sum is as quick with its unknowns t.
+_PRICED = 128  # Columns from which leaving most of them out saves more than several solves cost.
 _SPARE_COLUMNS = 100  # Beyond the number of rows, from which a k by k matrix is worth avoiding.
+
+
+def _constraints(problem: Problem) -> int:
+    return sum(block.census()[1] for block in problem.blocks)
 
 
 def _is_small(problem: Problem) -> bool:
@@ -62,9 +67,11 @@ def _is_tall(problem: Problem) -> bool:
 def _has_many_columns(problem: Problem) -> bool:
     """Whether an interior point takes less time than the exchanges that it saves."""
     n, k = problem.shape
-    if k > _FEW_COLUMNS and 4 * sum(block.census()[1] for block in problem.blocks) > n:
+    if k <= _FEW_COLUMNS:
+        return False
+    if 4 * (hard := _constraints(problem)) > n:
         return n < _FENCED * k
-    return k >= _MANY_COLUMNS and not _is_tall(problem)
+    return k >= _MANY_COLUMNS * (2 if hard else 1) and not _is_tall(problem)
 
 
 def _is_penalised(problem: Problem) -> bool:
@@ -73,10 +80,21 @@ def _is_penalised(problem: Problem) -> bool:
     if k < _PRICED or _is_small(problem):
         return False
     general = problem._lengths > 1
-    if is_sparse(problem._lengths[general].sum(), np.count_nonzero(general) * k) or not general.any():
+    if (
+        is_sparse(problem._lengths[general].sum(), np.count_nonzero(general) * k)
+        or not general.any()
+    ):
         return False
     equations = np.isinf(np.minimum(problem.up, problem.down))[general]
     return equations.mean() < 0.5 and (active_columns.anchors_of(problem) >= 0).mean() > 0.75
+
+
+def _may_bound_a_sum(problem: Problem) -> bool:
+    """Whether there are two constraints for most of the unknowns, and long rows."""
+    k = problem.shape[1]
+    if k < _PRICED or _constraints(problem) < k:
+        return False
+    return not _is_small(problem) and problem._lengths.mean() > _SHORT
 
 
 def _is_wide(problem: Problem) -> bool:
@@ -93,7 +111,7 @@ class Route(NamedTuple):
 
 ROUTES = (
     # Only for a resumed solve: exchange among the rows near the last fit.
-    Route(lambda p: not (_is_small(p) or _is_sparse(p)), "reduce.resumed"),
+    Route(lambda p: not (_is_small(p) or _is_sparse(p)), "reduce.near_rows"),
     # Newton start (if rows are many for the columns), exchange near the fit, exchange.
     Route(_is_small, "dense"),
     # Interior start in the null space (if exchanges would be many), exchange.
@@ -127,9 +145,18 @@ def _by_route(problem: Problem, start: Start | None, budget: Budget) -> Iterator
 
 
 def routed(problem: Problem, start: Start | None, budget: Budget) -> Iterator[Claim]:
-    if _is_penalised(problem) and not (start and start.near):
-        return active_columns.run(_by_route, problem, start, budget)
-    return _by_route(problem, start, budget)
+    cold = start is None or not start.near
+    if cold and _may_bound_a_sum(problem):
+        from lad_lp.methods.reduce import bounded_sum, epigraph  # They need SciPy.
+
+        if form := epigraph.epigraph_in(problem):
+            for claim in bounded_sum.run(routed, form, budget):
+                yield claim
+                start = Start(claim.x, claim.basis, claim.dual)
+    if cold and _is_penalised(problem):
+        yield from active_columns.run(_by_route, problem, start, budget)
+    else:
+        yield from _by_route(problem, start, budget)
 
 
 run = reduced(routed, keeps_sparse=True)

@@ -21,6 +21,7 @@ from lad_lp.methods.exchange.tableau import Coordinates, Tableau, mean_slopes
 
 _FAIR = 1e8  # The condition number up to which elimination itself shows that the rank is full.
 _HANDICAP = 1e3  # How much larger a pivot must be, for a row that is not preferred to be taken.
+_NARROW = 64  # Up to so many unknowns, a frame and an inverse are set up sooner than a tableau.
 _TRIAL = 100  # Exchanges from a warm start, after which an interior start is the better bet.
 
 
@@ -73,15 +74,17 @@ def from_order(
 
     None if the rows leave a column aliased, unless that is `sure` to be the whole problem's doing.
     """
-    (n, k), coordinates = rows.A.shape, Coordinates.of_scaled(split([rows.A]))
-    if n >= k and coordinates is not None:
+    n, k = rows.A.shape
+    if n >= k > _NARROW and (coordinates := Coordinates.of_scaled(split([rows.A]))):
         algebra = _tableau(rows, coordinates)
         if start.basis is not None and len(start.basis) == k:
             found = algebra.choose(start.basis)
         else:
             found = _among_first(algebra, order, max(count, k))
         if found.condition() < _FAIR:
-            return Exchange(rows, algebra, budget, start.x, found.rows.copy(), start.dual, linear).run()
+            return Exchange(
+                rows, algebra, budget, start.x, found.rows.copy(), start.dual, linear
+            ).run()
     block = Block(rows, linear)
     return block.solve(budget, start) if sure or not block.frame.aliased else None
 

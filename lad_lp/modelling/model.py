@@ -11,7 +11,7 @@ import numpy as np
 
 from lad_lp.core.errors import InputError
 from lad_lp.core.problem import Problem
-from lad_lp.methods.reduce.resumed import Resumed
+from lad_lp.methods.reduce.near_rows import Resumed
 from lad_lp.modelling.affine import Affine
 from lad_lp.modelling.consistency import reconciled
 from lad_lp.modelling.constants import complete

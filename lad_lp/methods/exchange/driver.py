@@ -335,7 +335,9 @@ class Exchange:
         if status == Status.UNBOUNDED:
             return Claim(status, x, ray=self.ray)
         shift = self.overlooked * (self.forbidden == 0) if np.ndim(self.overlooked) else None
-        factors = partial(solved, self.algebra) if len(basis) == len(x) and basis.min() >= 0 else None
+        factors = (
+            partial(solved, self.algebra) if len(basis) == len(x) and basis.min() >= 0 else None
+        )
         return Claim(status, x, self._dual(), None, basis[basis >= 0], shift=shift, factors=factors)
 
 

@@ -40,12 +40,17 @@ def run(method: Run, problem: Problem, start: Start | None, budget: Budget) -> I
         active |= start.x != 0
     if not active.any():
         sides = np.where(problem.y > 0, problem.up, -problem.down)
-        active[prices.dearest(np.nan_to_num(sides, posinf=1, neginf=-1), active, ray=False)[0][:_FIRST]] = True
+        active[
+            prices.dearest(np.nan_to_num(sides, posinf=1, neginf=-1), active, ray=False)[0][:_FIRST]
+        ] = True
         active[0] |= not active.any()
     for turn in count():
         if np.count_nonzero(active) > _MOST * k:
             break
-        live, rows = np.flatnonzero(active), np.delete(np.arange(n), prices.rows[~active[prices.columns]])
+        live, rows = (
+            np.flatnonzero(active),
+            np.delete(np.arange(n), prices.rows[~active[prices.columns]]),
+        )
         *_, claim = method(_part(problem, rows, live), _narrowed(start, rows, live), budget)
         ray = claim.status == Status.INFEASIBLE
         claim = claim.among_all(rows, np.zeros(n)).in_all_columns(live, k)._replace(factors=None)
@@ -56,7 +61,9 @@ def run(method: Run, problem: Problem, start: Start | None, budget: Budget) -> I
         if given is None or claim.x is None:
             break
         dearest, given = prices.dearest(given, active, ray=ray)
-        budget.note("price columns", problem.shape, f"{len(live):,} in use, {len(dearest):,} wanted")
+        budget.note(
+            "price columns", problem.shape, f"{len(live):,} in use, {len(dearest):,} wanted"
+        )
         if ray:
             claim, start = claim._replace(ray=given), None
         elif claim.basis is not None:
@@ -79,7 +86,9 @@ def _part(problem: Problem, rows: np.ndarray, columns: np.ndarray) -> Problem:
     for block in problem.blocks:
         low, high = rows.searchsorted([first, first + len(block.y)])
         A, *rest = block if high - low == len(block.y) else block.take(rows[low:high] - first)
-        blocks.append(Rows.of(A.take(columns, axis=1) if block.dense else A[:, columns].toarray(), *rest))
+        blocks.append(
+            Rows.of(A.take(columns, axis=1) if block.dense else A[:, columns].toarray(), *rest)
+        )
         first += len(block.y)
     return Problem._of(blocks)
 
@@ -88,7 +97,7 @@ def _narrowed(start: Start | None, rows: np.ndarray, live: np.ndarray) -> Start 
     if start is None:
         return None
     basis = None if start.basis is None else start.basis[np.isin(start.basis, rows, kind="table")]
-    return start._replace(x=start.x[live], basis=basis).among(rows)
+    return type(start)(*start._replace(x=start.x[live], basis=basis).among(rows))
 
 
 class _Prices:
@@ -100,7 +109,9 @@ class _Prices:
         samples = (block.thinned(1 << 16).A for block in problem.blocks)
         self.sizes = sum(np.ones(A.shape[0]) @ abs(A) for A in samples)
 
-    def dearest(self, dual: np.ndarray, active: np.ndarray, *, ray: bool) -> tuple[np.ndarray, np.ndarray]:
+    def dearest(
+        self, dual: np.ndarray, active: np.ndarray, *, ray: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The idle columns to take in, dearest first; and lambda or mu, with the idle columns' own rows filled in."""
         idle = ~active[self.columns]
         rows, columns, entries = self.rows[idle], self.columns[idle], self.entries[idle]
@@ -109,7 +120,7 @@ class _Prices:
             up, down = (np.where(np.isinf(side), np.inf, 0.0) for side in (up, down))
         lower, upper = np.where(y > 0, up, -down), np.where(y < 0, -down, up)
         dual = scattered(np.clip(0.0, lower, upper), rows, dual.copy())
-        need = -sum(dual[span] @ block.A for span, block in self.problem.pieces)
+        need = -self.problem._pulls(dual)
         # The rows of a column take what they can, in turn.
         turns = np.argsort(columns, kind="stable")
         while len(turns):

@@ -1,10 +1,13 @@
-"""Exchanges on a tableau of the rows nearest a good guess. The others are one linear term.
+"""Exchanges among the rows nearest a good guess. The others are one linear term.
 
 That term is a lower bound on their loss, so if none of them changes sign, the optimum is the whole
-problem's. Any that do are taken in.
+problem's. Any that do are taken in. Screening does the same where it must first make the guess.
 """
 
 from __future__ import annotations
+
+import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -12,44 +15,81 @@ from lad_lp.core.budget import Budget
 from lad_lp.core.problem import Problem
 from lad_lp.core.rows import may_be_dense
 from lad_lp.core.solution import Claim, Start, Status
+from lad_lp.kernels.threads import serial_blas
 from lad_lp.methods import square
 
-_SPARE = 60  # Rows beyond those that seem to be fitted, and a quarter of the unknowns.
-_WIDER = 4  # The factor by which they grow, if they are too few to hold x.
+_WIDER = 4  # The factor by which the spare rows grow, if they are too few to hold x.
+_TRIAL = 50  # Exchanges beyond one for each unknown, after which a cold start is the better bet.
+
+
+class Resumed(Start):
+    """The optimum of the same rows before their slopes or y changed, perhaps little."""
 
 
 def suits(problem: Problem) -> bool:
     """Whether the tableau is small enough, or hardly larger than the matrix."""
-    (n, k), entries = problem.shape, problem._lengths.sum()
-    return may_be_dense(k, k) or (n - k) * k <= 4 * entries
+    n, k = problem.shape
+    return may_be_dense(k, k) or (n - k) * k <= 4 * problem._lengths.sum()
 
 
-def solve(problem: Problem, start: Start, order: np.ndarray, fitted: int, budget: Budget) -> Claim:
-    """`order` lists the rows with a kink, nearest first. So many of them seem to be fitted."""
-    (n, k), up, down, x = problem.shape, problem.up, problem.down, start.x
-    sides = np.where(problem._residuals(x) > 0, up, -down)
-    dual = np.where(np.isinf(sides), 0.0, sides) if start.dual is None else start.dual
-    kept, spare, basis = np.isinf(sides), _SPARE + min(k, len(order) - k) // 4, start.basis
+def run(problem: Problem, start: Start | None, budget: Budget) -> Iterator[Claim]:
+    """Go on from a `Resumed` start. Declines any other, and one that turns out to be far off."""
+    if isinstance(start, Resumed) and (claim := resume(problem, start, budget)):
+        yield claim
+
+
+def resume(problem: Problem, start: Start, budget: Budget) -> Claim | None:
+    (n, k), r = problem.shape, problem._residuals(start.x)
+    distances, first = np.abs(r), 0
+    for rows in problem.blocks:  # Each has units of its own.
+        own, first = distances[first : first + len(rows.y)], first + len(rows.y)
+        own *= len(own) / (own[:: len(own) // 256 + 1].mean() + 1e-300)
+    distances[[] if start.basis is None else start.basis] = -1.0
+    budget.note("resume near the last fit", problem.shape, "rows ranked")
+    with serial_blas(), budget.at_most(1 << 62 if start.near else k + _TRIAL):
+        # An error of order 1 / sqrt(n) in the fit moves about sqrt(n) rows across it.
+        claim = solve(problem, start, r, distances, k, k // 2 + 3 * math.isqrt(n), budget)
+    return claim if claim.status != Status.LIMIT or budget.spent else None
+
+
+def solve(
+    problem: Problem,
+    start: Start,
+    r: np.ndarray,
+    distances: np.ndarray,
+    fitted: int,
+    spare: int,
+    budget: Budget,
+) -> Claim:
+    """Begin with the nearest rows: so many that seem fitted, and so many more. r is at the start."""
+    (n, k), up, down = problem.shape, problem.up, problem.down
+    x, basis, dual, _ = start
+    sides = np.where((r > 0) | ((r == 0) & (down == np.inf)), up, -down)
+    kept, kinked = np.isinf(sides), up > -down
+    dual, distances = (
+        np.where(kept, 0.0, sides) if dual is None else dual,
+        np.where(kinked, distances, np.inf),
+    )
     while True:
-        kept[order[: max(fitted, k) + spare]] = True
-        index, linear = np.flatnonzero(kept if kept.any() else ~kept), np.zeros((4, k))
-        everything = max(fitted, k) + spare >= len(order)
-        linear[:3] = problem._sums(np.where(np.isin(np.arange(n), index, kind="table"), 0.0, sides))
-        near, warm = problem._take(index), Start(x, basis, dual).among(index)
-        warm = warm._replace(dual=dual[index], near=True)
-        preferred = index.searchsorted(order[kept[order]])
-        claim = square.from_order(near, linear, warm, preferred, fitted, budget, sure=everything)
-        if claim is None or (claim.status == Status.UNBOUNDED and not everything):
+        count = max(fitted, k) + spare
+        kept[distances.argpartition(count)[:count] if count < n else slice(None)] = True
+        index, linear, merged = np.flatnonzero(kept), np.zeros((4, k)), np.where(kept, 0.0, sides)
+        linear[0] = problem._pulls(merged)
+        order = distances[index].argsort(kind="stable")[: np.count_nonzero(kinked[index])]
+        warm = Start(x, basis).among(index)._replace(dual=dual[index], near=True)
+        near = problem._take(index)
+        claim = square.from_order(near, linear, warm, order, fitted, budget, sure=count >= n)
+        if claim is None or (claim.status == Status.UNBOUNDED and count < n):
             spare *= _WIDER
             continue
-        claim = claim.among_all(index, sides.copy())
+        claim = claim.among_all(index, merged)
         if claim.status != Status.OPTIMAL or claim.x is None or claim.dual is None:
             return claim
         r = problem._residuals(claim.x)
         wrong = ~kept & (r != 0) & (sides != np.where(r > 0, up, -down))
         if not wrong.any():
             return claim
-        if np.count_nonzero(wrong) > spare:  # The rows were too few, and x has run off.
+        if np.count_nonzero(wrong) > _WIDER * spare:  # The rows were too few, and x has run off.
             spare *= _WIDER
         else:
             kept, x, basis, dual = kept | wrong, claim.x, claim.basis, claim.dual

@@ -16,6 +16,7 @@ from lad_lp.core.problem import Problem
 from lad_lp.core.rows import Rows
 from lad_lp.kernels.threads import serial_blas
 from lad_lp.linalg import scaling
+from lad_lp.linalg.banded import Banded
 from lad_lp.linalg.mixed import Mixed
 from lad_lp.linalg.normal import Normal, dense_rows, has_few_rows, normal_for
 from lad_lp.methods.start.barrier import Point
@@ -35,7 +36,7 @@ CLOSE = 1e-5  # The error from which exchanges are the quicker way on, if few ro
 FEW = 20  # With dense factors, that is one for so many unknowns.
 ASTRAY = 5.0  # The growth in error which shows that rows that were set aside are needed.
 LOOSE = 0.1  # A lambda this share of its range from its bounds may belong to a tied row.
-KEPT = 0.25  # The share of the rows that are then kept.
+KEPT, FEWEST = 0.25, 2.5  # The share of the rows that are then kept, and the fewest for an unknown.
 
 
 class Answer(NamedTuple):
@@ -98,10 +99,16 @@ def _arranged(problem: Problem, live: np.ndarray) -> tuple[Mixed, np.ndarray]:
 
 def _equilibrate(A: Mixed, widths: np.ndarray) -> tuple[Mixed, np.ndarray, np.ndarray, np.ndarray]:
     """R A C, R, C and |A| C 1. A row with a finite range of lambda is scaled by that range."""
-    size, finite, by_row = Mixed(np.abs(A.dense), scaling.magnitudes(A.sparse)), widths < np.inf, widths
+    size, finite, by_row = (
+        Mixed(np.abs(A.dense), scaling.magnitudes(A.sparse)),
+        widths < np.inf,
+        widths,
+    )
     if not finite.all():
         if len(A.dense):
-            by_row = scaling.inverse(size.times(scaling.inverse(size.sum_rows(np.ones(len(widths))))))
+            by_row = scaling.inverse(
+                size.times(scaling.inverse(size.sum_rows(np.ones(len(widths)))))
+            )
         else:
             by_row = scaling.geometric_row_scales(size.sparse)
         by_row[finite] = widths[finite] / typical(widths / by_row)
@@ -127,15 +134,17 @@ def _follow(path: Path, budget: Budget, patience: int = PATIENCE, astray: float 
     """Step along the path, and return the point of least error."""
     n, k = path.rows.A.shape
     best, mark, stalled = Answer(path.x, path.point.dual.copy(), path.error), path.error, 0
-    full = path.normal.full
+    full = firmed = path.normal.full
     few = n if n > max((TALL_AND_FULL if full else TALL) * k, 2000) else 0
-    few *= full or path.normal.effort < 2  # Otherwise fewer rows would save little.
+    few *= full or path.normal.effort < 2 or n > k * k  # Or else the factor is most of the work.
     for _ in range(MOST_STEPS):
         clear = path.undecided == 0 or stalled >= 3
         hopeless = stalled >= patience or not path.error < astray * best.error
         if best.error < (NEAR if clear else EXACT) or hopeless or budget.spent:
             break
-        if best.error < CLOSE and path.undecided < (5 + k / FEW if full else 10 * path.normal.effort):
+        if best.error < CLOSE and path.undecided < (
+            5 + k / FEW if full else 10 * path.normal.effort
+        ):
             return best._replace(error=0.0)
         if path.undecided < few and path.error < ROUGH:
             # If a row that was set aside changes sign, try again once far more is clear.
@@ -145,6 +154,8 @@ def _follow(path: Path, budget: Budget, patience: int = PATIENCE, astray: float 
             continue
         budget.iterations += 1
         path.advance()
+        if not firmed and (path.slipping or stalled >= 2) and CLOSE / 1e3 < path.error < ROUGH / 20:
+            firmed, stalled, path.normal = True, 0, Banded.of(path.rows.A) or path.normal
         mark, stalled = (path.error, 0) if path.error < 0.8 * mark else (mark, stalled + 1)
         if path.error < best.error:
             best = Answer(path.x, path.point.dual.copy(), path.error)
@@ -156,7 +167,9 @@ def _follow_nearest(path: Path, budget: Budget) -> Answer:
     rows, point = path.rows, path.point
     nearness = path.leverage()
     sample = np.sort(nearness[:: 1 + 2 * (len(nearness) // 4000)])
-    keep = nearness >= sample[int((1 - KEPT) * len(sample))]
+    keep = (
+        nearness >= sample[int((1 - max(KEPT, FEWEST * len(path.x) / len(nearness))) * len(sample))]
+    )
     keep |= np.minimum(point.t, point.s) >= LOOSE * (rows.up + rows.down)
     kept, above = np.flatnonzero(keep), point.t < point.s
     dual = np.where(above, rows.up, -rows.down)
@@ -171,7 +184,8 @@ def _follow_nearest(path: Path, budget: Budget) -> Answer:
     x, dual[kept], error = _follow(inner, budget, PATIENCE // 3, ASTRAY)
     r = rows.y - rows.A.times(x)
     wrong = np.flatnonzero(~keep & ((r > 0) != above) & (r != 0))
-    if FEW * len(wrong) < len(x) and path.normal.full:  # A few exchanges will put them right.
+    entries = rows.A.dense.size + 4 * rows.A.sparse.nnz
+    if path.normal.full and len(wrong) * len(x) ** 2 < entries:  # Exchanges will be quicker.
         return Answer(x, dual, error)
     excess = np.abs(r[wrong]) @ (rows.up[wrong] + rows.down[wrong])
     return Answer(x, dual, error + excess / path.units.loss)

@@ -16,6 +16,7 @@ WILD = 1e3  # A y this many times the typical one has little say in the starting
 SHORT = 0.1  # The second-order term is that of a full step, so it fades for one this short.
 LONG = 0.5  # A step this long needs no more correctors.
 CORRECTORS = 2
+SLIP = 0.05  # Of the gap: a growing error in A'lambda that shows the steps to be inaccurate.
 
 Move = tuple[np.ndarray, float, float]  # dx, and the longest steps for x and for lambda.
 
@@ -48,7 +49,7 @@ class Path:
         self.pairs = int(np.count_nonzero(point.w) + np.count_nonzero(point.z)) or 1
         self.undecided = len(rows.y)  # Rows of which it is not yet clear if they lie on the fit.
         self.travel = float(np.abs(x).max())
-        self.gap = self.error = np.inf
+        self.gap = self.error = self.slip = np.inf
         self._measure()
 
     @classmethod
@@ -99,7 +100,7 @@ class Path:
         """Correct a short step's centrality for as long as that makes it longer."""
         effort = self.normal.effort
         for _ in range(CORRECTORS + (effort > 4)):
-            if min(primal, dual) >= 1 - (1 - LONG) / max(effort, 1) ** float(__import__('os').environ.get('EX',1)):
+            if min(primal, dual) >= 1 - (1 - LONG) / max(effort, 1):
                 break
             step, moved = self.spare
             hopes = min(1.5 * primal + 0.1, 1.0), min(1.5 * dual + 0.1, 1.0)
@@ -134,6 +135,7 @@ class Path:
         self.gap, primal = barrier.measure(self.point, self.units.dual)
         dual = np.abs(self.imbalance) @ (np.abs(self.x) + self.units.residual)
         self.error = float((self.gap + primal + dual) / self.units.loss)
+        self.slipping, self.slip = bool(dual > max(self.slip, SLIP * self.gap)), dual
 
     def _newton(self, step: barrier.Step, moved: np.ndarray) -> Move:
         """Fill in the step for the targets in `pull`, and moved = A dx."""
