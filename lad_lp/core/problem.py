@@ -174,6 +174,17 @@ class Problem:
             first += len(block.y)
         return stack(parts)
 
+    def _dense(self, index: np.ndarray, columns: np.ndarray) -> Rows:
+        """These rows, in any order, in these columns only, as a dense block."""
+        A, first = np.zeros((len(index), len(columns))), 0
+        places = np.full(self.shape[1], -1)
+        places[columns] = np.arange(len(columns))
+        for block in self.blocks:
+            own = np.flatnonzero((index >= first) & (index < first + len(block.y)))
+            block.copy_to(A, own, index[own] - first, columns, places)
+            first += len(block.y)
+        return Rows.of(A, self.y[index], self.up[index], self.down[index])
+
     def _with(self, y: np.ndarray, up: np.ndarray, down: np.ndarray) -> Problem:
         """The same matrix, which is not copied, with other data."""
         ends = accumulate(len(block.y) for block in self.blocks)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lad_lp.core.inputs import Matrix, frozen
-from lad_lp.kernels.compiling import lean_kernel
+from lad_lp.kernels.compiling import lean_kernel, unsigned
 from lad_lp.kernels.products import TILE, Csr, add_rows_exactly, dots, exact_residual
 
 MOST_DENSIFIED = 1 << 24  # Entries: 128 MiB.
@@ -70,6 +70,20 @@ class Rows(NamedTuple):
         _sums(self.matrix, frozen(np.ascontiguousarray(weights)), sums)
         return sums
 
+    def copy_to(
+        self,
+        out: np.ndarray,
+        to: np.ndarray,
+        rows: np.ndarray,
+        columns: np.ndarray,
+        places: np.ndarray,
+    ) -> None:
+        """out[to] = A[rows][:, columns], where out is 0. `places` undoes `columns`, or is -1."""
+        if self.dense:
+            _copy_dense(self.A, to, rows, columns, out)
+        else:
+            _copy_sparse(as_csr(self.A), to, rows, places, out)
+
     def census(self) -> tuple[int, int]:
         """How many rows are straight, with no kink, and how many are constraints."""
         _, y, up, down = self
@@ -115,6 +129,28 @@ def _exact_residuals(A: Any, y: np.ndarray, x: np.ndarray, r: np.ndarray) -> Non
 def _sums(A: Any, weights: np.ndarray, sums: np.ndarray) -> None:
     for start in range(0, len(weights), TILE):
         add_rows_exactly(A, start, min(TILE, len(weights) - start), weights[start:], sums)
+
+
+@lean_kernel
+def _copy_dense(
+    A: np.ndarray, to: np.ndarray, rows: np.ndarray, columns: np.ndarray, out: np.ndarray
+) -> None:
+    for i in range(len(rows)):
+        row, copy = A[rows[i]], out[to[i]]
+        for j in range(len(columns)):
+            copy[j] = row[unsigned(columns[j])]
+
+
+@lean_kernel
+def _copy_sparse(
+    A: Csr, to: np.ndarray, rows: np.ndarray, places: np.ndarray, out: np.ndarray
+) -> None:
+    for i in range(len(rows)):
+        copy = out[to[i]]
+        for e in range(unsigned(A.indptr[rows[i]]), unsigned(A.indptr[rows[i] + 1])):
+            place = places[unsigned(A.indices[e])]
+            if place >= 0:
+                copy[place] += A.data[e]
 
 
 def added(sums: np.ndarray, more: np.ndarray) -> np.ndarray:

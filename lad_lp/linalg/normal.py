@@ -252,6 +252,8 @@ class ByRows(Singles):
         else:
             turned = Mixed(np.empty((0, m)), sparse.vstack([rest.T.tocsr(), identity]))
         inner = _by_columns(turned, budget)
+        if isinstance(inner, _Dense):  # An error in u would go into r, where no later step sees it.
+            inner.kind = np.float64
         return inner and cls(A, inner)
 
     def factorise(self, D: np.ndarray) -> bool:

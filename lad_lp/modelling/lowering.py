@@ -206,6 +206,8 @@ def _matrix(e: Affine, factor: float, columns: Columns) -> Matrix:
     if 4 * (e.stored - len(e.entries.rows)) < n * k and 3 * e.stored < 2 * n * k:
         from scipy.sparse import csr_array
 
+        if (A := _side_by_side(e, factor, columns)) is not None:
+            return A
         rows, serials, values, _ = e.all_entries()
         A = csr_array((factor * values, (rows, columns.places(serials))), shape=(n, k))
         A.eliminate_zeros()
@@ -218,6 +220,28 @@ def _matrix(e: Affine, factor: float, columns: Columns) -> Matrix:
             terms, inherited = (_laid_out(_sizes(e, b), 1.0, columns) for b in (False, True))
             settle(A, terms, inherited, by_column)
     return frozen(_finite(A))
+
+
+def _side_by_side(e: Affine, factor: float, columns: Columns) -> Matrix | None:
+    """Dense data and then one more entry in each row, as an epigraph has, with no sorting."""
+    from scipy.sparse import csr_array
+
+    rows, serials, values, _ = e.entries
+    if len(e.dense) != 1 or not np.array_equal(rows, np.arange(e.size)):
+        return None
+    matrix, own, scale, _ = e.dense[0]
+    first, last = columns.places(own), columns.places(serials)
+    if not (np.diff(np.append(first, last.min())) > 0).all():
+        return None
+    shape = (e.size, len(first) + 1)
+    kind = np.int32 if shape[0] * shape[1] < 1 << 31 else np.int64
+    data, indices = np.empty(shape), np.empty(shape, kind)
+    np.multiply(matrix, factor * scale, out=data[:, :-1])
+    data[:, -1], indices[:, :-1], indices[:, -1] = factor * values, first, last
+    starts = np.arange(e.size + 1, dtype=kind) * shape[1]
+    A = csr_array((_finite(data).ravel(), indices.ravel(), starts), shape=(e.size, columns.count))
+    A.eliminate_zeros()
+    return A
 
 
 def _laid_out(e: Affine, factor: float, columns: Columns) -> np.ndarray:

@@ -51,6 +51,9 @@ class Ladder:
         self.caveats: tuple[str, ...] = ()
         self.vertex: tuple[Rows, np.ndarray] | None = None
         self.frame: Frame | None = None
+        self.grazing: Inspection | None = (
+            None  # Sound, but that it misses a constraint by rounding.
+        )
 
     def solve(self, run: Run, start: Start | None) -> Solution:
         first = partial(run, self.problem, start, self.budget)
@@ -86,6 +89,7 @@ class Ladder:
     def _misgiving(self, seen: Inspection) -> str:
         found = seen.finding
         if found.grazes and not repair.is_cheap(self.problem, seen):
+            self.grazing = self.grazing or seen
             return "a constraint is broken by its rounding"
         if not ties_are_credible(found, quick=self.problem.shape[1] <= _QUICK):
             self.seen = None
@@ -109,7 +113,14 @@ class Ladder:
         return self.frame
 
     def _accepted(self, seen: Inspection) -> Solution:
-        claim, found, basis, rows, residuals = seen
+        """If an earlier vertex has turned out as good, it is kept: it has 0 where this has specks."""
+        first, best = self.grazing or seen, seen.finding
+        same = abs(first.finding.objective - best.objective) <= best.allowance - (
+            best.upper - best.lower
+        )
+        claim, found, basis, rows, residuals = (
+            first if same and self.problem is self.given else seen
+        )
         assert claim.dual is not None and claim.basis is not None
         dual = claim.dual if claim.dual.flags.writeable else claim.dual.copy()
         dual[basis] = np.minimum(np.maximum(found.dual[0], -rows.down), rows.up)
@@ -122,7 +133,7 @@ class Ladder:
         later = partial(enclosures.at_vertex, self.given, seen, caveats, seconds)
         enclosure = later() if caveats else later  # A relaxation is cheap to state, and is shown.
         certificate = Certificate(
-            True, found.upper - found.lower, REASONS[Status.OPTIMAL], ROUNDING, enclosure
+            True, best.upper - best.lower, REASONS[Status.OPTIMAL], ROUNDING, enclosure
         )
         self.vertex = rows, found.x
         proof = (

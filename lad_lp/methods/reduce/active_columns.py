@@ -14,7 +14,6 @@ import numpy as np
 
 from lad_lp.core.budget import Budget
 from lad_lp.core.problem import Problem
-from lad_lp.core.rows import Rows
 from lad_lp.core.solution import Claim, Run, Start, Status, scattered
 
 _FIRST = 20  # Columns that are taken in at a time, or else as many as are in use.
@@ -82,15 +81,16 @@ def run(method: Run, problem: Problem, start: Start | None, budget: Budget) -> I
 
 def _part(problem: Problem, rows: np.ndarray, columns: np.ndarray) -> Problem:
     """These rows in these columns, densely."""
-    blocks, first = [], 0
-    for block in problem.blocks:
-        low, high = rows.searchsorted([first, first + len(block.y)])
-        A, *rest = block if high - low == len(block.y) else block.take(rows[low:high] - first)
-        blocks.append(
-            Rows.of(A.take(columns, axis=1) if block.dense else A[:, columns].toarray(), *rest)
-        )
-        first += len(block.y)
-    return Problem._of(blocks)
+    ends = rows.searchsorted(np.cumsum([len(block.y) for block in problem.blocks]))
+    whole, spans = problem._dense(rows, columns), map(slice, np.append(0, ends), ends)
+    pairs = zip(problem.blocks, spans, strict=True)
+    # A block that has one pair of slopes for all its rows keeps it so.
+    return Problem._of(
+        whole.take(span)._replace(up=b.up, down=b.down)
+        if len(b.up) == len(b.down) == 1
+        else whole.take(span)
+        for b, span in pairs
+    )
 
 
 def _narrowed(start: Start | None, rows: np.ndarray, live: np.ndarray) -> Start | None:

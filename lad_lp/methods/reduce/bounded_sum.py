@@ -14,13 +14,14 @@ from typing import NamedTuple
 import numpy as np
 
 from lad_lp.core.budget import Budget
-from lad_lp.core.solution import Claim, Run, Status
+from lad_lp.core.solution import Claim, Run, Start, Status
 from lad_lp.core.tolerances import SPREAD
 from lad_lp.methods.reduce.epigraph import Epigraph
 from lad_lp.methods.reduce.near_rows import Resumed
 
 _MOST_SOLVES = 60
 _STRIDE, _FURTHEST = 4.0, 1e12  # The factor by which mu moves in search of a bracket, and in all.
+_NEAR = 0.03  # The change in mu after which the last basis is still a good start.
 _CLOSE = 3  # Rows in which two bases differ, from which their objectives' crossing is tried.
 
 
@@ -72,7 +73,14 @@ def run(method: Run, form: Epigraph, budget: Budget) -> Iterator[Claim]:
 def _tried(
     method: Run, form: Epigraph, mu: float, last: _Trial | None, budget: Budget
 ) -> _Trial | None:
-    start = last and Resumed(last.claim.x, last.claim.basis, last.claim.dual)
+    start: Start | None = None
+    if last is not None and last.claim.x is not None:
+        near = abs(mu - last.mu) < _NEAR * mu
+        start = (
+            Resumed(last.claim.x, last.claim.basis, last.claim.dual)
+            if near
+            else Start(last.claim.x)
+        )
     *_, claim = method(form.penalised(mu), start, budget)
     if claim.status == Status.UNBOUNDED:
         return _Trial(mu, claim, np.inf, -np.inf)

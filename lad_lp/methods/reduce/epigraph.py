@@ -18,6 +18,7 @@ from lad_lp.core.solution import Claim, Solve, Status, scattered
 from lad_lp.core.tolerances import SPREAD
 from lad_lp.linalg.square import factorised
 
+_NARROW = 64  # Other unknowns, up to which their rows are made dense.
 _MOST_OF = 0.7  # The share of the unknowns that t must be. Fewer cost less than a search does.
 
 
@@ -36,18 +37,17 @@ def epigraph_in(problem: Problem) -> Epigraph | None:
     t = np.flatnonzero((weights > 0) & (counts == 3))
     if len(t) < _MOST_OF * k:
         return None
-    columns = sparse.vstack([sparse.csr_array(b.A[:, t]) for b in problem.blocks], "csr").tocsc()
-    if (np.diff(columns.indptr) != 3).any():
+    # Where a row has one t, two products give its entry and which t it is.
+    marks = (scattered(v, t, np.zeros(k)) for v in (np.ones(len(t)), np.arange(1.0, len(t) + 1)))
+    entries, numbered = (np.concatenate([b.A @ mark for b in problem.blocks]) for mark in marks)
+    entries[row] = 0.0
+    rows = np.flatnonzero(entries)
+    if len(rows) != 2 * len(t) or len(t) == k or not (sense[rows] * entries[rows] > 0).all():
         return None
-    rows, entries = (
-        v[columns.indices != row].reshape(-1, 2).T for v in (columns.indices, columns.data)
+    rows = (
+        rows[np.argsort((numbered[rows] / entries[rows]).round(), kind="stable")].reshape(-1, 2).T
     )
-    plain = (sense[rows] * entries > 0).all() and np.bincount(rows.ravel(), minlength=n).max() == 1
-    return (
-        Epigraph(problem, row, -sense[row], weights, t, rows, entries)
-        if plain and len(t) < k
-        else None
-    )
+    return Epigraph(problem, row, -sense[row], weights, t, rows, entries[rows])
 
 
 class Epigraph:
@@ -76,20 +76,22 @@ class Epigraph:
         self.kinks = Rows.of(gap, kinks, self.w * (1 - self.share), self.w * self.share)
         means = np.array([self.share, 1 - self.share]) * self.w / entries
         line = weights[self.kept] - means[0] @ first.A - means[1] @ second.A
-        sizes = np.abs(weights[self.kept]) + np.abs(self.w) @ abs(gap)
+        sizes = self.w @ abs(gap)
         self.line = np.where(np.abs(line) > SPREAD * sizes, line, 0.0)
         self.bound = sign * y[row] - float((means * y[rows]).sum())
         self.rest = self._narrowed(self.others)
-        self.force = (self.w @ abs(gap)).sum() / len(t) ** 0.5
+        self.force = sizes.sum() / len(t) ** 0.5
 
     def _narrowed(self, index: np.ndarray) -> Rows:
         """These rows without the columns of t."""
+        if (
+            not is_sparse(self.problem._lengths[index].sum(), len(index) * len(self.kept))
+            or len(self.kept) <= _NARROW
+        ):
+            return self.problem._dense(index, self.kept)
         order = index.argsort(kind="stable")
         A, *rest = self.problem._take(index[order])
-        rows = Rows.of(A[:, self.kept], *rest)
-        if not rows.dense and not is_sparse(rows.A.nnz, len(index) * len(self.kept)):
-            rows = rows.densified()
-        return rows if (np.diff(order) > 0).all() else rows.take(order.argsort())
+        return Rows.of(A[:, self.kept], *rest).take(order.argsort())
 
     def _branches(self, x: np.ndarray) -> np.ndarray:
         whole = scattered(x, self.kept, np.zeros(self.problem.shape[1]))

@@ -34,6 +34,9 @@ TALL = 16  # Rows for each unknown from which it pays to set rows aside.
 TALL_AND_FULL = 6  # The same where rows are long, and so cost more.
 CLOSE = 1e-5  # The error from which exchanges are the quicker way on, if few rows are open.
 FEW = 20  # With dense factors, that is one for so many unknowns.
+STRAY = (
+    1.0  # Exchanges take over while rows on the wrong side, times k^2, are so many of A's entries.
+)
 ASTRAY = 5.0  # The growth in error which shows that rows that were set aside are needed.
 LOOSE = 0.1  # A lambda this share of its range from its bounds may belong to a tied row.
 KEPT, FEWEST = 0.25, 2.5  # The share of the rows that are then kept, and the fewest for an unknown.
@@ -154,7 +157,7 @@ def _follow(path: Path, budget: Budget, patience: int = PATIENCE, astray: float 
             continue
         budget.iterations += 1
         path.advance()
-        if not firmed and (path.slipping or stalled >= 2) and CLOSE / 1e3 < path.error < ROUGH / 20:
+        if not firmed and (path.slipping or stalled >= 2) and NEAR / 10 < path.error < ROUGH / 20:
             firmed, stalled, path.normal = True, 0, Banded.of(path.rows.A) or path.normal
         mark, stalled = (path.error, 0) if path.error < 0.8 * mark else (mark, stalled + 1)
         if path.error < best.error:
@@ -185,7 +188,9 @@ def _follow_nearest(path: Path, budget: Budget) -> Answer:
     r = rows.y - rows.A.times(x)
     wrong = np.flatnonzero(~keep & ((r > 0) != above) & (r != 0))
     entries = rows.A.dense.size + 4 * rows.A.sparse.nnz
-    if path.normal.full and len(wrong) * len(x) ** 2 < entries:  # Exchanges will be quicker.
+    if (
+        path.normal.full and len(wrong) * len(x) ** 2 < STRAY * entries
+    ):  # Exchanges will be quicker.
         return Answer(x, dual, error)
     excess = np.abs(r[wrong]) @ (rows.up[wrong] + rows.down[wrong])
     return Answer(x, dual, error + excess / path.units.loss)

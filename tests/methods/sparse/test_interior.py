@@ -11,6 +11,12 @@ from tests.hard_inputs import cases
 INF = np.inf
 
 
+@pytest.fixture(autouse=True)
+def to_the_end_of_the_path(monkeypatch):
+    monkeypatch.setattr("lad_lp.methods.start.interior.CLOSE", 0.0)
+    monkeypatch.setattr("lad_lp.methods.start.interior.STRAY", 0.0)
+
+
 def general(seed, n=150, k=25):
     """A problem with every kind of row, built around a feasible x and a feasible lambda."""
     rng = np.random.default_rng(seed)
@@ -117,5 +123,5 @@ def test_a_problem_without_an_optimum_or_in_overflow_ends_early_at_a_finite_poin
 @pytest.mark.parametrize(("limit", "steps"), [({"max_iterations": 3}, 3), ({"time_limit": 0}, 0)])
 def test_the_budget_is_kept(limit, steps):
     budget = Budget(**limit)
-    approach(general(0).rows, budget)
+    approach(general(0), budget)
     assert budget.iterations == steps
