@@ -23,12 +23,13 @@ def check(batch: Batch, bases: np.ndarray, duals: np.ndarray) -> tuple[np.ndarra
     `duals` has each problem's lambda in turn, and is read-only. A basis is in rising order.
     """
     x, objectives = np.full(bases.shape, np.nan), np.full(len(bases), np.nan)
-    _check(*batch, bases, duals, np.empty(batch.sizes.max()), x, objectives)
+    last = np.empty(batch.sizes.max()), np.empty(bases.shape[1] + 1)
+    check_each(*batch, bases, duals, *last, x, objectives)
     return x, objectives
 
 
 @strict_kernel
-def _check(
+def check_each(
     A: np.ndarray,
     y: np.ndarray,
     up: np.ndarray,
@@ -37,9 +38,11 @@ def _check(
     bases: np.ndarray,
     duals: np.ndarray,
     residuals: np.ndarray,
+    proof: np.ndarray,
     points: np.ndarray,
     objectives: np.ndarray,
 ) -> None:
+    """Of the last problem it leaves the residuals; and in `proof` the basis's lambda and the gap."""
     k, end = A.shape[1], 0
     B, slopes, excess, unshifted = np.empty((k, k)), np.empty((2, k)), np.empty(k), np.empty(0)
     for i in range(len(places)):
@@ -78,7 +81,8 @@ def _check(
             width = totals[GAP] + 4 * totals[ERROR] + (4 * EPS + shrink) * objective
             tight = width <= TIGHT * objective + SLIGHT * totals[STAKE] < np.inf
             if tight and shrink <= TIGHT / 4 and totals[GAP] <= TIGHT * totals[STAKE]:
-                objectives[i] = objective
+                objectives[i], proof[k] = objective, width
                 for j in range(k):
                     points[i, j] = x[0, j]
+                    proof[j] = min(max(own[0, j], -slopes[1, j]), slopes[0, j])
                 break

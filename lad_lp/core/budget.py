@@ -85,6 +85,10 @@ class Budget:
     def spent(self) -> bool:
         return self.iterations >= self.last_iteration or self.seconds_left <= 0
 
+    def is_ample(self) -> bool:
+        """Whether work that takes a millisecond need not look at the limits."""
+        return self.last_iteration >= 1 << 40 and self.deadline > self.began + 0.1
+
     @contextmanager
     def at_most(self, iterations: int = 1 << 62, seconds: float = math.inf) -> Iterator[None]:
         """Tighten the limits for a while."""

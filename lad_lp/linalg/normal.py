@@ -36,6 +36,7 @@ class Normal(ABC):
 
     A: Mixed
     ridge = 0.0  # The share by which the diagonal is raised.
+    drifts = False  # Whether the errors of a step go into `moved`, so that r must be found anew.
     effort = 1.0  # The time of a factorisation, over that of a step with its factors.
     full = False  # Whether dense factors suit a basis: it fills in, or is small beside A.
 
@@ -108,7 +109,7 @@ class _Sparse(Normal):
         )
         self.effort = (factor.plan.cost + assembly) / (step + _CALLS)
         n, k = A.shape
-        self.full = (2 * len(factor.block) > k and A.sparse.nnz > _FILLS * n) or k * k < n // 2
+        self.full = (2 * len(factor.block) > k and A.sparse.nnz > _FILLS * n) or k * k < 2 * n
 
     def factorise(self, D: np.ndarray) -> bool:
         self.factor.ridge = self.ridge
@@ -240,7 +241,7 @@ class ByRows(Singles):
     def __init__(self, A: Mixed, inner: Normal) -> None:
         super().__init__(A)
         self.inner, self.effort, self.full = inner, inner.effort, 10 * len(A.dense) > A.shape[1]
-        self.work = np.zeros(inner.A.shape[0])
+        self.work, self.drifts = np.zeros(inner.A.shape[0]), len(A.dense) > 0
 
     @classmethod
     def of(cls, A: Mixed, budget: Budget) -> ByRows | None:
@@ -252,8 +253,6 @@ class ByRows(Singles):
         else:
             turned = Mixed(np.empty((0, m)), sparse.vstack([rest.T.tocsr(), identity]))
         inner = _by_columns(turned, budget)
-        if isinstance(inner, _Dense):  # An error in u would go into r, where no later step sees it.
-            inner.kind = np.float64
         return inner and cls(A, inner)
 
     def factorise(self, D: np.ndarray) -> bool:

@@ -61,7 +61,7 @@ def search(batch: Batch, start: Near | None) -> tuple[np.ndarray, np.ndarray]:
     bases = np.full((len(batch.places), batch.A.shape[1]), -1)
     duals = np.empty(batch.sizes.sum())
     if start is None:
-        _from_least_squares(*batch, bases, duals)
+        from_least_squares(*batch, bases, duals)
     else:
         _from_near(*start, *batch[2:], bases, duals)
     bases.sort(axis=1)
@@ -88,7 +88,7 @@ def _from_near(
 
 
 @kernel
-def _from_least_squares(
+def from_least_squares(
     A: np.ndarray,
     y: np.ndarray,
     up: np.ndarray,
@@ -96,9 +96,9 @@ def _from_least_squares(
     places: np.ndarray,
     bases: np.ndarray,
     duals: np.ndarray,
-) -> None:
+) -> int:
     k, end, framed, regular = A.shape[1], 0, (-1, -1), False
-    Q, norms = np.empty((k, 0)), np.empty(0)
+    Q, norms, made = np.empty((k, 0)), np.empty(0), 0
     for i in range(len(places)):
         a, b, s, n = places[i, 0], places[i, 1], places[i, 2], places[i, 3]
         dual, end = duals[end : end + n], end + n
@@ -112,7 +112,8 @@ def _from_least_squares(
             _project_out(Q, k, r)
             _break_ties(y[b : b + n], r)
             ranks = np.zeros(n, np.int64)
-            _descend(Q, norms, r, ranks, n, up[s : s + n], down[s : s + n], bases[i], dual)
+            made += _descend(Q, norms, r, ranks, n, up[s : s + n], down[s : s + n], bases[i], dual)
+    return made
 
 
 @part
@@ -168,9 +169,9 @@ def _descend(
     down: np.ndarray,
     basis: np.ndarray,
     dual: np.ndarray,
-) -> None:
-    """From the point with the residuals `start` to an optimal basis, if one is found."""
-    k, n = Q.shape
+) -> int:
+    """From the residuals `start` to an optimal basis, if one is found. Counts exchanges."""
+    (k, n), total = Q.shape, 0
     r, moves, rows, joined = (
         np.empty(n),
         np.empty(n),
@@ -194,13 +195,13 @@ def _descend(
             outcome, made, slot = _exchange(
                 engine, vertex, signed(LARGEST), most, slot, force, PIVOT, work, None
             )
-            most -= made
+            most, total = most - made, total + made
         pins = 0
         for p in range(k):
             pins += vertex.basis[p] < 0
         if outcome == UNBOUNDED or pins:  # The band cannot hold what is merged.
             if band >= n:
-                return
+                break
             band *= 4
             continue
         change = np.zeros(k)
@@ -217,8 +218,9 @@ def _descend(
         for i in range(m):
             dual[rows[i]] = vertex.dual[i]
         if outcome == OPTIMAL and not crossed:
-            return
+            break
         band += band // 2
+    return total
 
 
 @kernel

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import nullcontext
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from lad_lp.core.problem import Problem
 from lad_lp.core.rows import stores_densely
 from lad_lp.core.solution import Claim, Start, Status
 from lad_lp.kernels.threads import serial_blas
+from lad_lp.methods import sparse
 from lad_lp.methods.reduce import near_rows
 from lad_lp.methods.sparse import SparseBlock
 from lad_lp.methods.start.interior import Guess, approach
@@ -19,6 +21,7 @@ from lad_lp.methods.start.path import typical
 
 _TRIAL = 50  # Exchanges from a warm start, before an interior point seems the quicker way.
 _SPARE = 60  # Rows that are exchanged beyond those that seem fitted, and half the unknowns.
+_TALL = 6  # How many times as many the rows must be, for sparse exchanges to leave most out.
 _JITTER = 1e-4  # Of the range of a row's lambda.
 
 
@@ -37,13 +40,14 @@ def run(problem: Problem, start: Start | None, budget: Budget) -> Iterator[Claim
             return
         r = problem._residuals(guess.x)
         distances, near = _nearness(jittered, guess, r)
+        (n, k), warm = problem.shape, Start(guess.x, None, guess.dual)
+        among_near = partial(near_rows.solve, problem, warm, r, distances, len(near))
         if guess.full and near_rows.suits(problem):
-            warm, spare = Start(guess.x, None, guess.dual), _SPARE + problem.shape[1] // 2
-            yield near_rows.solve(problem, warm, r, distances, len(near), spare, budget)
-            return
-        block = SparseBlock(problem.rows, budget)
-        basis = block.algebra.choose(near, len(near))
-        yield block.solve(budget, guess.x[block.used], basis, guess.dual, near)
+            yield among_near(_SPARE + k // 2, budget)
+        elif n > _TALL * (len(near) + _SPARE + k):
+            yield among_near(_SPARE + 2 * k, budget, sparse.from_order)
+        else:
+            yield sparse.from_order(problem.rows, np.zeros((1, k)), warm, near, len(near), budget)
 
 
 def _from(start: Start, problem: Problem, budget: Budget) -> Claim | None:

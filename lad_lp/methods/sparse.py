@@ -11,7 +11,7 @@ from scipy import sparse
 
 from lad_lp.core.budget import Budget
 from lad_lp.core.problem import Problem
-from lad_lp.core.rows import Rows
+from lad_lp.core.rows import Rows, compressed, stack
 from lad_lp.core.solution import Claim, Start, Status
 from lad_lp.linalg import scaling
 from lad_lp.methods.exchange.driver import Exchange
@@ -19,6 +19,23 @@ from lad_lp.methods.exchange.factored import Factored
 from lad_lp.methods.start.ties import rounding_in
 
 _FEW = 10  # Ties that exchanges settle sooner than a least-squares fit does.
+
+
+def from_order(
+    rows: Rows, linear: np.ndarray, start: Start, order: np.ndarray, count: int, budget: Budget
+) -> Claim:
+    """As `square.from_order`. The linear term becomes a last row."""
+    x, basis, dual, _ = start
+    if linear.any():
+        rows = stack(
+            [rows._replace(A=compressed(rows.A)), Rows.of(compressed(linear[:1]), 0, 1, -1)]
+        )
+        dual = None if dual is None else np.append(dual, 1.0)
+    block = SparseBlock(rows, budget)
+    if basis is not None:
+        return block.solve(budget, *block.starting(Start(x, basis, dual)))
+    basis = block.algebra.choose(order[:count], count)
+    return block.solve(budget, x[block.used], basis, dual, order[:count])
 
 
 class SparseBlock:

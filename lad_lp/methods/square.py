@@ -67,13 +67,8 @@ def from_order(
     order: np.ndarray,
     count: int,
     budget: Budget,
-    *,
-    sure: bool,
-) -> Claim | None:
-    """Exchanges from the start's basis, or else from one among the first `count` of these rows.
-
-    None if the rows leave a column aliased, unless that is `sure` to be the whole problem's doing.
-    """
+) -> Claim:
+    """Exchanges from the start's basis, or else from one among the first `count` of these rows."""
     n, k = rows.A.shape
     if n >= k > _NARROW and (coordinates := Coordinates.of_scaled(split([rows.A]))):
         algebra = _tableau(rows, coordinates)
@@ -85,8 +80,7 @@ def from_order(
             return Exchange(
                 rows, algebra, budget, start.x, found.rows.copy(), start.dual, linear
             ).run()
-    block = Block(rows, linear)
-    return block.solve(budget, start) if sure or not block.frame.aliased else None
+    return Block(rows, linear).solve(budget, start)
 
 
 def in_frame(block: Block, start: Start | None, budget: Budget, *, interior: bool) -> Claim:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,14 +10,14 @@ import numpy as np
 
 from lad_lp.core.budget import Step
 from lad_lp.core.certificate import Enclosure
-from lad_lp.core.inputs import Matrix, as_matrix, as_tau, as_vector, as_weights, frozen
+from lad_lp.core.inputs import as_matrix, as_tau, as_vector, as_weights, frozen
 from lad_lp.core.labels import by_position, check_alike, labels_of
-from lad_lp.core.problem import Problem
 from lad_lp.core.rows import Rows
 from lad_lp.core.solution import Certificate, Solution, Status, brief
+from lad_lp.modelling import minimax
 from lad_lp.modelling.constraints import Held
 from lad_lp.modelling.idle_rows import skipping_gaps
-from lad_lp.solving.solve import SolverChoice, solve
+from lad_lp.solving.solve import SolverChoice, budget_of, solve
 
 
 class Explained:
@@ -180,11 +181,21 @@ def chebyshev(
     >>> chebyshev([[1, 0], [1, 1], [1, 2]], [0, 1, 4])
     Fit(status='optimal', objective=0.5, coef=[-0.5, 2])
     """
-    given, (X, y, w, _) = X, observations(X, y, weights, 1.0, 1.0)
+    given, data = X, observations(X, y, weights, 1.0, 1.0)
+    X, y, w, _ = data
     held, k = Held.of(given, X, start, bounds, A_ub, b_ub, A_eq, b_eq), X.shape[1]
     cost = Rows.of(-np.eye(1, k + 1, k), 0.0, 1.0, -1.0)
-    constraints = [rows._replace(A=_with_column(rows.A, 0.0)) for rows in held.blocks]
-    problem = Problem._of([*_within_t(X, y, w), cost, *constraints])
+    constraints = [rows._replace(A=minimax.with_column(rows.A, 0.0)) for rows in held.blocks]
+    if solver == "auto" and start is None and max_iterations is None:
+        with closing(budget := budget_of(None, time_limit)):
+            tall, time_limit = (
+                minimax.among_few(data, [cost, *constraints], budget),
+                budget.time_limit,
+            )
+        if tall is not None and tall.x is not None:
+            held.warn_of_residue(tall.part)
+            return Fit(tall.x[:k], tall.errors, tall.objective, tall.status, tall.certificate, tall)
+    problem = minimax.lifted(data, [cost, *constraints])
 
     def completed(coef: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         residuals = frozen(y - X @ coef)
@@ -202,30 +213,8 @@ def chebyshev(
         return Fit(None, None, found.objective, found.status, found.certificate, found)
     x, residuals = completed(found.x[:k])
     # Short of the optimum, the solver's t need not bound the errors of its coefficients.
-    objective = float(x[k]) if found.certificate.ok else problem.objective(x)
+    objective = found.objective if found.certificate.ok else problem.objective(x)
     return Fit(found.x[:k], residuals, objective, found.status, found.certificate, found)
-
-
-def _within_t(X: Matrix, y: np.ndarray, w: np.ndarray) -> list[Rows]:
-    """w X b + t >= w y, and w X b - t <= w y."""
-    if len(w) > 1 or w[0] != 1:
-        with np.errstate(over="ignore"):
-            X, y = as_matrix(X * w[:, None], "weights * X"), as_vector(w * y, "weights * y")
-    return [
-        Rows.of(_with_column(X, 1.0), y, np.inf, 0.0),
-        Rows.of(_with_column(X, -1.0), y, 0.0, np.inf),
-    ]
-
-
-def _with_column(A: Matrix, value: float) -> Matrix:
-    n, k = A.shape
-    if isinstance(A, np.ndarray):
-        wider = np.empty((n, k + 1))
-        wider[:, :k], wider[:, k] = A, value
-        return frozen(wider)
-    from scipy import sparse
-
-    return sparse.hstack([A, sparse.csr_array(np.full((n, 1), value))], format="csr")
 
 
 def basis_pursuit(

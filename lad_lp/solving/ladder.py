@@ -113,7 +113,7 @@ class Ladder:
         return self.frame
 
     def _accepted(self, seen: Inspection) -> Solution:
-        """If an earlier vertex has turned out as good, it is kept: it has 0 where this has specks."""
+        """An earlier vertex that has turned out as good is kept: it has 0 for these specks."""
         first, best = self.grazing or seen, seen.finding
         same = abs(first.finding.objective - best.objective) <= best.allowance - (
             best.upper - best.lower

@@ -23,7 +23,7 @@ def is_cheap(problem: Problem, seen: Inspection) -> bool:
     tight = np.flatnonzero(forbidden)
     if len(tight) >= k or len(tight) ** 2 * k > _MOST_WORK * sum(b.A.size for b in problem.blocks):
         return False
-    A = problem._take(tight).densified().A
+    A = problem._dense(tight, np.arange(k)).A
     try:
         move = np.linalg.solve(A @ A.T, r[tight]) @ A
     except np.linalg.LinAlgError:

@@ -18,6 +18,7 @@ from lad_lp.core.rows import Rows
 from lad_lp.core.solution import Certificate, Claim, Solution, Start, Status
 from lad_lp.core.tolerances import ROUNDING
 from lad_lp.methods import plan
+from lad_lp.solving.at_once import solved_at_once
 from lad_lp.solving.ladder import Ladder
 from lad_lp.solving.precision import warn_if_coarse
 from lad_lp.solving.solvers import Solver, find, require_able
@@ -76,6 +77,9 @@ def solve(
 
 
 def _by_own(solver: Solver, problem: Problem, start: Start | None, budget: Budget) -> Solution:
+    plain = solver.name == "auto" and start is None and budget.is_ample()
+    if plain and (quick := solved_at_once(problem, budget)):
+        return quick
     ladder = Ladder(problem, budget, solver.name)
     solution = ladder.solve(solver.run, start)
     if ladder.vertex is not None:

@@ -23,7 +23,7 @@ _NOISE = 1e-11  # Of a range: an excess that rounding may have made. The checker
 
 
 def anchors_of(problem: Problem) -> np.ndarray:
-    """For each column, a row with only that entry and a kink at 0; or -1 if x_j may not rest there."""
+    """For each column, a row with only that entry and a kink at 0; or -1 if x_j may not be 0."""
     (rows, columns, _), anchors = problem._singles, np.full(problem.shape[1], -1)
     y, up, down = problem.y[rows], problem.up[rows], problem.down[rows]
     at_zero = (y == 0) & (up > -down)
@@ -112,7 +112,7 @@ class _Prices:
     def dearest(
         self, dual: np.ndarray, active: np.ndarray, *, ray: bool
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The idle columns to take in, dearest first; and lambda or mu, with the idle columns' own rows filled in."""
+        """The idle columns to take in, dearest first; and lambda or mu, with their own rows."""
         idle = ~active[self.columns]
         rows, columns, entries = self.rows[idle], self.columns[idle], self.entries[idle]
         y, up, down = self.y[idle], self.up[idle], self.down[idle]

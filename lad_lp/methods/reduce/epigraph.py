@@ -24,7 +24,7 @@ _MOST_OF = 0.7  # The share of the unknowns that t must be. Fewer cost less than
 
 def epigraph_in(problem: Problem) -> Epigraph | None:
     """The longest bounded sum, if its t are most of the unknowns."""
-    (n, k), up, down = problem.shape, problem.up, problem.down
+    k, up, down = problem.shape[1], problem.up, problem.down
     sense = 1.0 * ((up == np.inf) & (down == 0)) - ((down == np.inf) & (up == 0))  # Of a.x - y.
     row = int((problem._lengths * (sense != 0)).argmax())
     if not sense[row] or problem._lengths[row] < _MOST_OF * k:

@@ -7,19 +7,22 @@ problem's. Any that do are taken in. Screening does the same where it must first
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from lad_lp.core.budget import Budget
 from lad_lp.core.problem import Problem
-from lad_lp.core.rows import may_be_dense
+from lad_lp.core.rows import Rows, may_be_dense
 from lad_lp.core.solution import Claim, Start, Status
 from lad_lp.kernels.threads import serial_blas
 from lad_lp.methods import square
 
 _WIDER = 4  # The factor by which the spare rows grow, if they are too few to hold x.
 _TRIAL = 50  # Exchanges beyond one for each unknown, after which a cold start is the better bet.
+
+# Solves some rows and a linear term, given those rows nearest first and how many seem fitted.
+Method = Callable[[Rows, np.ndarray, Start, np.ndarray, int, Budget], Claim]
 
 
 class Resumed(Start):
@@ -60,8 +63,9 @@ def solve(
     fitted: int,
     spare: int,
     budget: Budget,
+    method: Method = square.from_order,
 ) -> Claim:
-    """Begin with the nearest rows: so many that seem fitted, and so many more. r is at the start."""
+    """Begin with the nearest rows: those that seem fitted, and `spare` more. r is at the start."""
     (n, k), up, down = problem.shape, problem.up, problem.down
     x, basis, dual, _ = start
     sides = np.where((r > 0) | ((r == 0) & (down == np.inf)), up, -down)
@@ -78,9 +82,9 @@ def solve(
         order = distances[index].argsort(kind="stable")[: np.count_nonzero(kinked[index])]
         warm = Start(x, basis).among(index)._replace(dual=dual[index], near=True)
         near = problem._take(index)
-        claim = square.from_order(near, linear, warm, order, fitted, budget, sure=count >= n)
-        if claim is None or (claim.status == Status.UNBOUNDED and count < n):
-            spare *= _WIDER
+        claim = method(near, linear, warm, order, fitted, budget)
+        if count < n and (claim.aliased or claim.status == Status.UNBOUNDED):
+            spare *= _WIDER**2 if claim.aliased else _WIDER  # Only all rows can show a rank.
             continue
         claim = claim.among_all(index, merged)
         if claim.status != Status.OPTIMAL or claim.x is None or claim.dual is None:

@@ -128,7 +128,7 @@ class Path:
 
     def _measure(self) -> None:
         """Find the error: the gap and what the infeasibilities may add to it, over the loss."""
-        if self.travel > 10 * np.abs(self.x).max():  # The updates of r have cancelled.
+        if self.normal.drifts or self.travel > 10 * np.abs(self.x).max():  # Or updates cancelled.
             self.point.r[:] = self.rows.y - self.normal.times(self.x, self.point.r)
             self.travel = np.abs(self.x).max()
         self.imbalance = self.normal.sum_rows(self.point.dual) + self.constant
