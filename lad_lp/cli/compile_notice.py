@@ -1,26 +1,27 @@
-"""Tells the user why the first run is slow."""
+"""Tells the user why a run is slow."""
 
 from __future__ import annotations
 
-from contextlib import AbstractContextManager
-
-from numba.core import event
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from lad_lp.cli.output import print_note
+from lad_lp.kernels.first_use import NOTICE
 
 
-class _Notice(event.Listener):
-    said = False
-
-    def on_start(self, _: event.Event) -> None:
-        if not self.said:
-            self.said = True
-            print_note("compiling the solver for its first use; later runs like this start at once")
-
-    def on_end(self, _: event.Event) -> None:
-        pass
+def _is_other(record: logging.LogRecord) -> bool:
+    if record.msg == NOTICE:
+        print_note(NOTICE)
+    return record.msg != NOTICE
 
 
-def explaining_compilation() -> AbstractContextManager[object]:
-    """Say once, on standard error, that Numba has begun to compile. Its cache raises no event."""
-    return event.install_listener("numba:compile", _Notice())
+@contextmanager
+def explaining_compilation() -> Iterator[None]:
+    """Print the logger's notice of a wait for the compiler as the command's other notes are."""
+    logger = logging.getLogger("lad_lp")
+    logger.addFilter(_is_other)
+    try:
+        yield
+    finally:
+        logger.removeFilter(_is_other)

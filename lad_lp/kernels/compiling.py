@@ -3,6 +3,7 @@
 Kernels release the GIL, and none assumes finite values. Matrices and the data of a problem reach
 them read-only and in C order, so that each is compiled once. Code that makes no array counts no
 references, and so compiles and runs faster: that is all parts, and the kernels marked `lean`.
+The same code also runs without the compiler; `uncompiled.py` says what that asks of it.
 """
 
 from __future__ import annotations
@@ -11,25 +12,35 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba import types
 from numba.extending import overload, register_jitable
 
-from lad_lp.kernels.loading import hastened
+from lad_lp.kernels import shortcuts
+from lad_lp.kernels.first_use import deferred
+from lad_lp.kernels.uncompiled import stand_in, twin
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Sums may be reordered, and so vectorised, except where rounding errors are being tracked.
 _FAST: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
 _STRICT: dict[str, Any] = {"error_model": "numpy", "fastmath": False}
-_LEAN: dict[str, Any] = {"_nrt": False, "no_cfunc_wrapper": True}
+_UNWRAPPED = shortcuts.known(no_cfunc_wrapper=True)
+_LEAN = shortcuts.known(_nrt=False) | _UNWRAPPED
+
+KERNELS: list[Any] = []  # Those of the modules imported so far.
+_CASES: dict[Callable[..., Any], dict[type, Callable[..., Any]]] = {}
 
 
 def _compile(function: F, options: dict[str, Any]) -> F:
-    options = {"nogil": True, "no_cfunc_wrapper": True, **options}
+    options = {"nogil": True, **_UNWRAPPED, **options}
     try:
-        return cast(F, hastened(numba.njit(cache=True, **options)(function)))
+        dispatcher = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # No folder can be written, so each process compiles for itself.
-        return cast(F, hastened(numba.njit(**options)(function)))
+        dispatcher = numba.njit(**options)(function)
+    shortcuts.load_quickly(dispatcher)
+    KERNELS.append(deferred(dispatcher))
+    return cast(F, KERNELS[-1])
 
 
 def kernel(function: F) -> F:
@@ -59,6 +70,13 @@ def strict_part(function: F) -> F:
 
 def generic(function: F) -> F:
     """Declare a part whose body depends on the type of its first argument; see `case`."""
+    cases = _CASES[function] = {}
+
+    def choose(first: Any, *others: Any) -> Any:
+        kind = np.ndarray if isinstance(first, np.ndarray) else type(first)
+        return twin(cases[kind])(first, *others)
+
+    stand_in(function, choose)
     return function
 
 
@@ -68,11 +86,12 @@ def case(declared: Callable[..., Any], kind: type, *, strict: bool = False) -> C
     def register(function: F) -> F:
         # Cached code is linked by name, so two closures of one function must not share theirs.
         function.__qualname__ += f"_as_{declared.__name__}"
+        _CASES[declared][kind] = function
 
         def choose(*arguments: Any) -> F | None:
             first = arguments[0]
             if isinstance(first, types.Array):
-                return function if kind.__name__ == "ndarray" else None
+                return function if kind is np.ndarray else None
             return function if getattr(first, "instance_class", None) is kind else None
 
         options: Any = _LEAN | (_STRICT if strict else _FAST)
@@ -84,6 +103,8 @@ def case(declared: Callable[..., Any], kind: type, *, strict: bool = False) -> C
 
 # An index that needs no test for being negative.
 unsigned = cast(Callable[[Any], int], numba.uint64)
+stand_in(unsigned, int)
 
 # A constant that is passed as a plain integer, so that the callee is not compiled again for it.
 signed = cast(Callable[[Any], int], numba.int64)
+stand_in(signed, int)

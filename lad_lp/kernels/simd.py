@@ -1,19 +1,23 @@
 """Four float64 values that kernels handle as one.
 
 Numba vectorises long loops, but a row of A is short. With these, kernels say how to use the
-processor's vector registers; LLVM splits them where the registers are narrower.
+processor's vector registers; LLVM splits them where the registers are narrower. Each instruction stands
+under what it means in Python, where lanes are an array of four.
 """
 
 from __future__ import annotations
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from lad_lp.kernels.uncompiled import stand_in
 
 _VECTOR = ir.VectorType(ir.DoubleType(), 4)
 _INDEX = ir.IntType(32)
@@ -37,7 +41,7 @@ def _call(builder: Any, name: str, *values: Any) -> Any:
     kind = values[0].type
     name = f"llvm.{name}.{'v4f64' if kind == _VECTOR else 'f64'}"
     signature = ir.FunctionType(kind, [kind] * len(values))
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), values)
+    return builder.call(builder.module.declare_intrinsic(name, fnty=signature), values)
 
 
 def _shuffle(builder: Any, a: Any, b: Any, *order: int) -> Any:
@@ -68,18 +72,47 @@ _define(operator.neg, 1, ir.IRBuilder.fneg)
 _define(abs, 1, lambda builder, a: _call(builder, "fabs", a))
 
 
-def _intrinsic(function: Callable[..., Any]) -> Callable[..., Any]:
-    return intrinsic(function)  # type: ignore[no-any-return, unused-ignore]
+def _meaning(plain: Callable[..., Any]) -> Callable[[Any], Callable[..., Any]]:
+    def define(function: Any) -> Any:
+        instruction = intrinsic(function)
+        stand_in(instruction, plain)
+        return instruction
+
+    return define
 
 
-@_intrinsic
+def _rounded_once(a: float, b: float, c: float) -> float:
+    """Python divides whole numbers with a single rounding."""
+    if not (math.isfinite(a) and math.isfinite(b)):
+        return a * b + c
+    if not math.isfinite(c):
+        return c
+    (p, q), (r, s), (t, u) = a.as_integer_ratio(), b.as_integer_ratio(), c.as_integer_ratio()
+    above = p * r * u + t * q * s
+    try:
+        return above / (q * s * u) if above else a * b + c
+    except OverflowError:
+        return math.inf if above > 0 else -math.inf
+
+
+def _fma(a: Any, b: Any, c: Any) -> Any:
+    if isinstance(a, np.ndarray):
+        return np.array([*map(_rounded_once, a.tolist(), b.tolist(), c.tolist())])
+    return np.float64(_rounded_once(float(a), float(b), float(c)))
+
+
+def _store(array: np.ndarray, offset: int, lanes: np.ndarray) -> None:
+    array.flat[offset : offset + 4] = lanes
+
+
+@_meaning(_fma)
 def fma(_typing: Any, a: Any, b: Any, c: Any) -> Any:
     """a * b + c, rounded once, for numbers or lanes."""
     kind = _LANES if a == _LANES else types.float64
     return kind(kind, kind, kind), lambda _c, builder, _s, values: _call(builder, "fma", *values)
 
 
-@_intrinsic
+@_meaning(lambda value: np.array([value] * 4, float))
 def splat(_typing: Any, value: Any) -> Any:
     """One number in every lane."""
 
@@ -90,21 +123,21 @@ def splat(_typing: Any, value: Any) -> Any:
     return _LANES(types.float64), build
 
 
-@_intrinsic
+@_meaning(operator.getitem)
 def lane(_typing: Any, lanes: Any, index: Any) -> Any:
     """The number in one lane."""
     signature = types.float64(_LANES, types.intp)
     return signature, lambda _c, builder, _s, values: builder.extract_element(*values)
 
 
-@_intrinsic
+@_meaning(lambda lanes, index, value: np.where(np.arange(4) == index, value, lanes))
 def with_lane(_typing: Any, lanes: Any, index: Any, value: Any) -> Any:
     """The same lanes but for one."""
     signature = _LANES(_LANES, types.intp, types.float64)
     return signature, lambda _c, builder, _s, v: builder.insert_element(v[0], v[2], v[1])
 
 
-@_intrinsic
+@_meaning(lambda array, offset: array.flat[offset : offset + 4])
 def load(_typing: Any, array: Any, offset: Any) -> Any:
     """Four entries of an array in C order, counted as if it were flat. Bounds are not checked."""
 
@@ -114,7 +147,7 @@ def load(_typing: Any, array: Any, offset: Any) -> Any:
     return _LANES(array, offset), build
 
 
-@_intrinsic
+@_meaning(_store)
 def store(_typing: Any, array: Any, offset: Any, lanes: Any) -> Any:
     """The inverse of `load`."""
 
@@ -124,20 +157,20 @@ def store(_typing: Any, array: Any, offset: Any, lanes: Any) -> Any:
     return types.none(array, offset, _LANES), build
 
 
-@_intrinsic
+@_meaning(lambda array, offset: None)
 def prefetch(_typing: Any, array: Any, offset: Any) -> Any:
     """Ask for an entry to be brought to the cache. One out of bounds does no harm."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
         address = _address(context, builder, signature, values)
         kind = ir.FunctionType(ir.VoidType(), [address.type, _INDEX, _INDEX, _INDEX])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        function = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
         builder.call(function, [address, _INDEX(0), _INDEX(2), _INDEX(1)])
 
     return types.none(array, offset), build
 
 
-@_intrinsic
+@_meaning(lambda *rows: np.array([(v[0] + v[1]) + (v[2] + v[3]) for v in rows]))
 def totals(_typing: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
     """The sums of the lanes of a, of b, of c and of d."""
 

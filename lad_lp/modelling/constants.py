@@ -61,10 +61,11 @@ def _scan(bits: np.ndarray) -> tuple[int, int]:
     """Black's NH hash, keyed by position, and the greatest exponent."""
     total, exponent = np.uint64(0), np.uint32(0)
     for i in range(len(bits)):
-        low, high = np.uint32(bits[i]), np.uint32(bits[i] >> np.uint64(32))
-        left, right = np.uint32(low + 0x9E3779B1 * (i + 1)), np.uint32(high + 0x85EBCA77 * (i + 1))
+        low, high, place = bits[i], bits[i] >> np.uint64(32), np.uint64(i + 1)
+        left = np.uint32(low + np.uint64(0x9E3779B1) * place)
+        right = np.uint32(high + np.uint64(0x85EBCA77) * place)
         total += np.uint64(left) * np.uint64(right)
-        exponent = max(exponent, np.uint32(high & 0x7FF00000))
+        exponent = max(exponent, np.uint32(high & np.uint64(0x7FF00000)))
     return total, exponent  # type: ignore[return-value]
 
 

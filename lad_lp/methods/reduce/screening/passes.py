@@ -138,7 +138,7 @@ def _screen(
         for eight in range((count + 7) // 8):
             for i in range(8 * eight, min(8 * eight + 8, count) if eights[eight] else 0):
                 index[unsigned(found)] = start + i
-                found += near[unsigned(i)]
+                found += int(near[unsigned(i)])
         add_rows(A, start, count, merged, sums)
     return found
 

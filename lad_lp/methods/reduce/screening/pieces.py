@@ -10,7 +10,7 @@ import numpy as np
 
 from lad_lp.core.inputs import frozen
 from lad_lp.core.rows import Rows
-from lad_lp.kernels.compiling import kernel, part, unsigned
+from lad_lp.kernels.compiling import kernel, part
 from lad_lp.kernels.products import TILE, dots
 
 ONE = frozen(np.ones(1))
@@ -107,10 +107,10 @@ def shaken(rows: Rows, places: np.ndarray, shake: float) -> Rows:
 @part
 def random_at(place: int, stream: int) -> float:
     """A number between 0 and 1 for this place, which is the same wherever it is computed."""
-    z = unsigned(4 * place + stream) * unsigned(0x9E3779B97F4A7C15)
+    z = np.uint64(4 * place + stream) * np.uint64(0x9E3779B97F4A7C15)
     for _ in range(2):
-        z = (z ^ (z >> unsigned(32))) * unsigned(0xD6E8FEB86659FD93)
-    return float(np.int64(z >> unsigned(12))) * 2.0**-52
+        z = (z ^ (z >> np.uint64(32))) * np.uint64(0xD6E8FEB86659FD93)
+    return float(np.int64(z >> np.uint64(12))) * 2.0**-52
 
 
 @kernel

@@ -1,0 +1,38 @@
+"""Every use of Numba's private parts. Each only saves time, and is left out where it is gone."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from typing import Any
+
+import numba
+
+_TRIED = (0, 61), (0, 68)  # The first and last versions whose cache `load_quickly` is known to fit.
+
+
+def known(**options: Any) -> dict[str, Any]:
+    """Those of these undocumented options of the compiler that it has."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
+
+
+def load_quickly(dispatcher: Any) -> None:
+    """Have a kernel search its cache without first importing the whole compiler, and SciPy."""
+    with suppress(ImportError, AttributeError):
+        from numba.core.runtime import rtsys
+
+        cache = dispatcher._cache
+        guard, load = cache._guard_against_spurious_io_errors, cache._load_overload
+        initialize = rtsys.initialize
+
+        def load_overload(signature: Any, context: Any) -> Any:
+            initialize(context)
+            with guard():
+                return load(signature, context)
+            return None
+
+        if _TRIED[0] <= numba.version_info.short <= _TRIED[1]:
+            cache.load_overload = load_overload
