@@ -7,18 +7,19 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from lad_lp.cli.output import print_note
-from lad_lp.kernels.first_use import NOTICE
+from lad_lp.kernels.first_use import COMPILING, UNCOMPILED
 
 
 def _is_other(record: logging.LogRecord) -> bool:
-    if record.msg == NOTICE:
-        print_note(NOTICE)
-    return record.msg != NOTICE
+    if record.msg not in (COMPILING, UNCOMPILED):
+        return True
+    print_note(record.msg)
+    return False
 
 
 @contextmanager
 def explaining_compilation() -> Iterator[None]:
-    """Print the logger's notice of a wait for the compiler as the command's other notes are."""
+    """Print the logger's notices about the compiler as the command's other notes are."""
     logger = logging.getLogger("lad_lp")
     logger.addFilter(_is_other)
     try:

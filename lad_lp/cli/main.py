@@ -24,6 +24,7 @@ COMMANDS = {
     "verify": "check coefficients that came from elsewhere",
     "crosscheck": "run one problem on several solvers",
     "audit": "look for inputs on which a solver is wrong",
+    "compile": "compile the solver ahead, so that no later run waits for that",
 }
 
 

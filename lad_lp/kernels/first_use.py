@@ -27,9 +27,14 @@ from lad_lp.kernels import clock, uncompiled
 # Python takes about a microsecond for each unit of `_work`, and the compiler a second a kernel.
 SMALL = 1_000_000
 ALLOWANCE = 5.0  # A fraction of what the kernels of one fit take to compile.
-NOTICE = (
+NOTICEABLE = 0.5
+COMPILING = (
     "compiling the solver for problems like this one; that takes some seconds, and is kept for "
     "later runs (`lad-lp compile` does it all ahead)"
+)
+UNCOMPILED = (
+    "the solver is not compiled yet, so it is far slower than it can be; run `lad-lp compile` "
+    "once, or set LAD_LP_COMPILE=always"
 )
 
 _LOGGER = logging.getLogger("lad_lp")
@@ -38,8 +43,14 @@ _LOGGER = logging.getLogger("lad_lp")
 class _Process:
     """What this process has done so far."""
 
-    seconds_left = 0.0 if os.environ.get("LAD_LP_COMPILE") == "always" else ALLOWANCE
-    told = False
+    def __init__(self) -> None:
+        self.seconds_left = 0.0 if os.environ.get("LAD_LP_COMPILE") == "always" else ALLOWANCE
+        self.told: set[str] = set()
+
+    def tell(self, notice: str) -> None:
+        if notice not in self.told:
+            self.told |= {notice, UNCOMPILED}  # The other notice names the same cure.
+            _LOGGER.warning(notice)
 
 
 class _Thread(threading.local):
@@ -59,9 +70,8 @@ _process, _thread = _Process(), _Thread()
 def _before_compiling() -> None:
     if _thread.only_loading:
         raise _NotCached
-    if _thread.compiling and not _process.told:
-        _process.told = True
-        _LOGGER.warning(NOTICE)
+    if _thread.compiling:
+        _process.tell(COMPILING)
 
 
 def _listen() -> bool:
@@ -139,6 +149,8 @@ class _FirstUse:
                 return uncompiled.run(self.function, *arguments)
         finally:
             _process.seconds_left -= time.thread_time() - began
+            if 0 < _process.seconds_left < ALLOWANCE - NOTICEABLE:
+                _process.tell(UNCOMPILED)
 
 
 def deferred(dispatcher: Any) -> Any:
@@ -155,4 +167,5 @@ def deferred(dispatcher: Any) -> Any:
 def compile_always(*, quietly: bool = False) -> None:
     """From now on, run nothing uncompiled in this process."""
     _process.seconds_left = 0.0
-    _process.told |= quietly
+    if quietly:
+        _process.told.add(COMPILING)

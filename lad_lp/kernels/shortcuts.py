@@ -7,7 +7,7 @@ from typing import Any
 
 import numba
 
-_TRIED = (0, 61), (0, 68)  # The first and last versions whose cache `load_quickly` is known to fit.
+TRIED = (0, 61), (0, 68)  # The first and last versions whose cache `load_quickly` is known to fit.
 
 
 def known(**options: Any) -> dict[str, Any]:
@@ -34,5 +34,5 @@ def load_quickly(dispatcher: Any) -> None:
                 return load(signature, context)
             return None
 
-        if _TRIED[0] <= numba.version_info.short <= _TRIED[1]:
+        if TRIED[0] <= numba.version_info.short <= TRIED[1]:
             cache.load_overload = load_overload

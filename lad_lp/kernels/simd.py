@@ -1,8 +1,8 @@
 """Four float64 values that kernels handle as one.
 
 Numba vectorises long loops, but a row of A is short. With these, kernels say how to use the
-processor's vector registers; LLVM splits them where the registers are narrower. Each instruction stands
-under what it means in Python, where lanes are an array of four.
+processor's vector registers; LLVM splits them where the registers are narrower. Each instruction
+stands under what it means in Python, where lanes are an array of four.
 """
 
 from __future__ import annotations

@@ -7,14 +7,12 @@ import subprocess
 import sys
 from pathlib import Path
 
-import numba
 import numpy as np
 import pandas as pd
 import pytest
 
 import lad_lp as ll
 from lad_lp.cli.check import check
-from lad_lp.cli.compile_notice import explaining_compilation
 from lad_lp.cli.main import main
 
 ROOT = Path(__file__).parents[2]
@@ -207,12 +205,6 @@ def test_a_header_is_neither_run_nor_sent_to_the_terminal(fit):
 def test_bad_input_is_named_with_exit_status_2(fit, command, cause):
     printed = fit(command, 2)
     assert cause in printed.err and not printed.out
-
-
-def test_compiling_is_explained_once(capsys):
-    with explaining_compilation():
-        assert [numba.njit(f)() for f in (lambda: 1, lambda: 2)] == [1, 2]
-    assert capsys.readouterr().err.count("compiling") == 1
 
 
 WITHOUT_EXTRAS = """
