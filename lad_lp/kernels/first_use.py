@@ -17,7 +17,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -136,12 +136,20 @@ class _FirstUse:
                 self.missing.add(signature)
         return partial(self._run, signature)
 
+    @cached_property
+    def _has_source(self) -> bool:
+        try:
+            uncompiled.twin(self.function)
+        except OSError:
+            return False
+        return True
+
     def _ready(self, signature: Any, *, only_loading: bool = False) -> Callable[..., Any]:
         with _asking(only_loading=only_loading):
             return self.compile(signature)
 
     def _run(self, signature: Any, *arguments: Any) -> Any:
-        if _work(arguments) > SMALL:
+        if _work(arguments) > SMALL or not self._has_source:
             return self._ready(signature)(*arguments)
         began = time.thread_time()
         try:

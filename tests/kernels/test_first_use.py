@@ -86,6 +86,13 @@ def test_much_small_work_is_remarked_on_and_then_compiled(start, caplog, monkeyp
     assert caplog.messages == [UNCOMPILED, COMPILING]
 
 
+def test_a_kernel_whose_source_is_gone_is_compiled(start):
+    start()
+    names = {"__name__": __name__}
+    exec(SOURCE, names)
+    assert names["total"](np.ones(3)) == 3 and names["total"].signatures
+
+
 def test_the_setting_always_compiles_small_work(start, monkeypatch):
     monkeypatch.setenv("LAD_LP_COMPILE", "always")
     total = start().total

@@ -20,7 +20,10 @@ def arithmetic(a, b, c, out):
         out[0, i] = fma(a[i], b[i], c[i])
         out[1, i], out[2, i] = add_product(c[i], 0.0, a[i], b[i])
         out[3, i], out[4, i] = math.sqrt(a[i]) / math.sqrt(b[i]), max(a[i], min(b[i], c[i]))
-        out[5, i] = float(i) / 0.0
+        share = 1.0
+        share /= float(i % 2)
+        out[5, i], out[6, i], out[7, i] = i / (i % 3), share, i // (i % 2) + float(a[i]) ** 2
+        out[8, i] = (a[i] > 0) + (b[i] > 0) - (c[i] > 0) + len(range(a[i] < b[i]))
 
 
 def triples(kind):
@@ -34,7 +37,7 @@ def triples(kind):
 @pytest.mark.parametrize("kind", ["odd", "cancelling", "any size"])
 def test_strict_arithmetic_is_the_same_to_the_last_bit(kind):
     a, b, c = triples(kind)
-    compiled, plain = np.empty((2, 6, len(a)))
+    compiled, plain = np.empty((2, 9, len(a)))
     arithmetic(a, b, c, compiled)
     uncompiled.run(arithmetic.py_func, a, b, c, plain)
     assert np.array_equal(compiled, plain, equal_nan=True)
