@@ -7,10 +7,11 @@ can only be seen to be far smaller than the other entries of its columns.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from lad_lp.core.errors import PrecisionWarning, warn
 from lad_lp.core.inputs import Matrix
 
 RESIDUE = 1e-14  # Of a column's entries: the error of a sum of a few dozen of them.
@@ -47,6 +48,17 @@ def likely_residue(A: Matrix, index: np.ndarray, beside: Iterable[Matrix]) -> np
     if len(index):
         index = index[np.asarray((abs(A[index]) == 1).sum(axis=1)).ravel() == 0]
     return index[residue_rows(A[index], beside)] if len(index) else index
+
+
+def warn_of_residue(rows: Sequence[str]) -> None:
+    """Name the binding rows that `likely_residue` found, if any."""
+    if rows:
+        warn(
+            f"{', '.join(rows[:5])}{', ...' * (len(rows) > 5)}: the answer rests on a constraint "
+            f"whose entries are all below {RESIDUE:g} of their columns' others. If that is "
+            "rounding error left where 0 is meant, drop the row; otherwise rescale it",
+            PrecisionWarning,
+        )
 
 
 def _column_sizes(A: Matrix) -> np.ndarray:

@@ -47,9 +47,12 @@ def to_pulp(lp: Program) -> tuple[Any, list[Any]]:
     columns = zip(_pulp_names(lp.column_names), *limits, strict=True)
     variables = [problem.add_variable(*column) for column in columns]
 
+    # PuLP 4 has a method for what the constructor did before it.
+    from_terms = getattr(pulp.LpAffineExpression, "from_list", pulp.LpAffineExpression)
+
     def linear(places: Any, values: Any) -> Any:
         terms = [(variables[j], value) for j, value in zip(places, values, strict=True)]
-        return pulp.LpAffineExpression(terms or [(variables[0], 0.0)])
+        return from_terms(terms or [(variables[0], 0.0)])
 
     # A variable that has no term, not even of 0, would be given no value.
     problem += linear(range(len(variables)), lp.c.tolist()) + lp.offset

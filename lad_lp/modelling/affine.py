@@ -15,7 +15,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lad_lp.core.inputs import Matrix, frozen
-from lad_lp.modelling.cancellation import Term, added, added_numbers, bulk_of, by_column, settle
+from lad_lp.modelling.cancellation import (
+    Term,
+    added,
+    added_numbers,
+    among_entries,
+    bulk_of,
+    in_matrix,
+    settle,
+)
 from lad_lp.modelling.columns import Columns, Symbol, Unknowns, union
 
 _CHUNK = 1 << 18  # Entries of a large matrix whose sizes are held at a time.
@@ -205,7 +213,7 @@ class Affine(NamedTuple):
 
         def sums(array: np.ndarray, bulk: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
             found, inherited = apply(array), None if bulk is None else apply_to_sizes(bulk)
-            widened = by_column if array.ndim == 2 else None
+            widened = in_matrix if array.ndim == 2 else None
             return found, settle(found, apply_to_sizes(array), inherited, widened)
 
         constant, bulk = (None, None) if self.constant is None else sums(self.constant, self.bulk)
@@ -294,25 +302,17 @@ def _product(M: Matrix, entries: Entries) -> Dense | Entries:
     product, sizes = times(M, values), abs(M)
     terms, inherited = times(sizes, np.abs(values)), None if bulk is None else times(sizes, bulk)
     if dense:
-        return Dense(product, serials, 1.0, settle(product, terms, inherited, by_column))
+        return Dense(product, serials, 1.0, settle(product, terms, inherited, in_matrix))
     places = (_rows_of(product), product.indices)
     if not product.nnz:
         return NO_ENTRIES
     inherited = None if inherited is None else inherited[places]
-    bulk = settle(product.data, terms[places], inherited, partial(_by_serial, product.indices))
+    bulk = settle(product.data, terms[places], inherited, partial(among_entries, *places))
     return Entries(places[0], serials[product.indices], product.data, bulk)
 
 
 def _rows_of(M: Matrix) -> np.ndarray:
     return np.arange(M.shape[0]).repeat(np.diff(M.indptr))
-
-
-def _by_serial(serials: np.ndarray, bulk: np.ndarray) -> np.ndarray:
-    """The greatest bulk in each entry's column."""
-    distinct, columns = np.unique(serials, return_inverse=True)
-    greatest = np.zeros(len(distinct))
-    np.maximum.at(greatest, columns, bulk)
-    return greatest[columns]
 
 
 def _joined(parts: Sequence[Any]) -> Entries:
@@ -340,7 +340,7 @@ def _summed(entries: Entries) -> Entries:
         return entries
     sums, terms = np.add.reduceat(values, starts), np.add.reduceat(np.abs(values), starts)
     inherited = None if bulk is None else np.add.reduceat(bulk, starts)
-    bulk = settle(sums, terms, inherited, partial(_by_serial, serials[starts]))
+    bulk = settle(sums, terms, inherited, partial(among_entries, rows[starts], serials[starts]))
     return Entries(rows[starts], serials[starts], sums, bulk)
 
 

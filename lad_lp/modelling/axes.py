@@ -88,20 +88,35 @@ def followed(axes: Axes, shape: tuple[int, ...], index: np.ndarray) -> Axes:
 
 
 def positions(key: Any, axes: Axes, name: str) -> Any:
-    """An index in which labels have become places. Whole numbers are places already."""
-    keys = list(key) if isinstance(key, tuple) else [key]
-    if any(item is None or item is Ellipsis for item in keys):
-        return key
-    for i, (item, axis) in enumerate(zip(keys, axes or (), strict=False)):
+    """An index in which labels have become places.
+
+    Whole numbers are places already, unless a variable's own labels are such numbers, like years.
+    """
+    keys, d = list(key) if isinstance(key, tuple) else [key], 0
+    widths = [_width(item) for item in keys]
+    for i, (item, width) in enumerate(zip(keys, widths, strict=True)):
+        axis = axes[d] if axes and d < len(axes) and width == 1 else None
+        d += len(axes or ()) - sum(widths) if item is Ellipsis else width
         if axis is None or isinstance(item, slice):
             continue
         kind = np.asarray(item).dtype.kind
         if kind == "b":
             keys[i] = np.asarray(by_label(item, axis.labels, "the mask", name))
-        elif kind not in "iu" and np.size(item):
+        elif np.size(item) and (kind not in "iu" or (axis.rules and _is_numbered(axis.labels))):
             find = axis.labels.get_loc
             keys[i] = [find(label) for label in item] if np.ndim(item) else find(item)
     return tuple(keys)
+
+
+def _width(item: Any) -> int:
+    """How many axes an item of an index takes."""
+    if item is None or item is Ellipsis:
+        return 0
+    return np.ndim(item) if np.asarray(item).dtype == bool else 1
+
+
+def _is_numbered(labels: Labels) -> bool:
+    return labels.dtype.kind in "iu" and not np.array_equal(labels, np.arange(len(labels)))
 
 
 def labelled(values: np.ndarray, axes: Axes, name: str | None = None) -> Any:

@@ -17,6 +17,7 @@ BLUR = 2 * EPS  # Of the bulk: each term may have been rounded a few times befor
 # A stable recurrence can multiply the bulk at every step while its error stays small. So no sum
 # inherits more than this times its own terms, and none is 0 unless it lost nine digits at once.
 _INHERITED = 2.0**20
+_BESIDE = 2.0**8  # A hinge whose knot is near the end is this much smaller than the t beside it.
 _WHOLE = 2.0**55  # A few whole numbers below 2^53, such as times in microseconds, add up exactly.
 
 Term = tuple[float, np.ndarray, np.ndarray | None]  # A weight, an array, and the array's bulk.
@@ -43,8 +44,8 @@ def settle(
     """Set the residue among these sums to 0, in place, and return their bulk.
 
     `terms` and `inherited` are the sums of the terms' sizes and of their bulks. In a matrix,
-    `widened` gives the greatest bulk in each entry's column: a hinge max(t - 0.5, 0) has the error
-    of t, however small it is.
+    `widened` gives the bulk that each entry's column and row suggest: a hinge max(t - 0.5, 0) has
+    the error of t, however small it is.
     """
     bulk = terms if inherited is None else np.minimum(inherited, _INHERITED * terms)
     size = np.abs(sums)
@@ -55,9 +56,24 @@ def settle(
     return bulk
 
 
-def by_column(bulk: np.ndarray) -> np.ndarray:
+def _suggested(in_column: np.ndarray, in_row: np.ndarray) -> np.ndarray:
+    return np.clip(in_row, in_column, _BESIDE * in_column)
+
+
+def in_matrix(bulk: np.ndarray) -> np.ndarray:
     """`widened`, for a dense matrix."""
-    return bulk.max(axis=0)
+    return _suggested(bulk.max(axis=0), bulk.max(axis=1, keepdims=True))
+
+
+def among_entries(rows: np.ndarray, columns: np.ndarray, bulk: np.ndarray) -> np.ndarray:
+    """`widened`, for a sparse one."""
+    found = []
+    for line in (columns, rows):
+        distinct, places = np.unique(line, return_inverse=True)
+        greatest = np.zeros(len(distinct))
+        np.maximum.at(greatest, places, bulk)
+        found.append(greatest[places])
+    return _suggested(*found)
 
 
 def added(terms: Sequence[Term]) -> tuple[np.ndarray, np.ndarray | None]:
@@ -82,7 +98,7 @@ def added(terms: Sequence[Term]) -> tuple[np.ndarray, np.ndarray | None]:
         inherited = np.zeros(first.shape)
         for weight, values, bulk in terms:
             inherited += abs(weight) * bulk_of(values, bulk)
-    return sums, settle(sums, sizes, inherited, by_column if first.ndim == 2 else None)
+    return sums, settle(sums, sizes, inherited, in_matrix if first.ndim == 2 else None)
 
 
 def added_numbers(numbers: Sequence[float], inherited: float = 0.0) -> tuple[float, float]:

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lad_lp.core.errors import InputError, PrecisionWarning, warn
+from lad_lp.core.errors import InputError
 from lad_lp.core.inputs import Matrix, as_floats, as_matrix, as_vector, is_sparse
 from lad_lp.core.labels import by_position, check_alike, labels_of
 from lad_lp.core.problem import Problem
-from lad_lp.core.residue import RESIDUE, likely_residue
+from lad_lp.core.residue import likely_residue, warn_of_residue
 from lad_lp.core.rows import Rows
 from lad_lp.core.solution import Solution, Status
 from lad_lp.solving.solve import SolverChoice, solve
@@ -61,13 +61,7 @@ class Held(NamedTuple):
             index = np.flatnonzero(used[first : first + len(rows.y)])
             named += [f"row {i} of {name}" for i in likely_residue(rows.A, index, beside)]
             first += len(rows.y)
-        if named:
-            warn(
-                f"{', '.join(named[:5])}{', ...' * (len(named) > 5)}: the answer rests on a "
-                f"constraint whose entries are all below {RESIDUE:g} of their columns' others. If "
-                "that is rounding error left where 0 is meant, drop the row; otherwise rescale it",
-                PrecisionWarning,
-            )
+        warn_of_residue(named)
 
 
 def constraint_rows(

@@ -74,7 +74,7 @@ class Epigraphs:
         roots = [objective.symbols, *(c._body._affine.symbols for c in constraints)]
         self.symbols = beneath(frozenset().union(*roots))
         pieces = [symbol for symbol in self.symbols if isinstance(symbol, Piece)]
-        self._uses = Counter(s for p in pieces if p.inputs for e in p.arguments for s in e.symbols)
+        self._uses = _uses(roots, pieces)
         self._walled = any(isinstance(piece, Sloped) and piece.walled for piece in pieces)
         self.held = [list(self._held(constraint)) for constraint in constraints]
         self.definitions: list[Part] = []
@@ -268,6 +268,17 @@ class Epigraphs:
         if not np.array_equal(chosen, np.arange(branches[0].size)):
             branches = [branch.take(chosen) for branch in branches]
         return [_Bound(weighted_sum([(1.0, b), (1.0, e)]), rate, origin) for b in branches]
+
+
+def _uses(roots: list[frozenset[Symbol]], pieces: list[Piece]) -> Counter[Symbol]:
+    """In how many places each symbol stands, once weighted pieces are written out."""
+    uses: Counter[Symbol] = Counter()
+    if any(piece.inputs for piece in pieces):
+        uses.update(symbol for root in roots for symbol in root)
+        for piece in reversed(pieces):
+            times = min(uses[piece], 2) if isinstance(piece, Weighted) else 1
+            uses.update(times * [symbol for e in piece.arguments for symbol in e.symbols])
+    return uses
 
 
 def _among(e: Affine, kinds: Any) -> list[Any]:

@@ -92,16 +92,20 @@ class Expression(Formula):
         return self._rearranged(lambda index: np.broadcast_to(index, shape), self._text)
 
     def __getitem__(self, key: Any) -> Expression:
-        text = f"{grouped(self._text)}[{shown_key(key)}]"
         if self._axes is None:
-            return self._rearranged(lambda index: index[key], text)
+            return self._at(key)
+        text = f"{grouped(self._text)}[{shown_key(key)}]"
         return self._rearranged(lambda i: i[labelling.positions(key, self._axes, self._text)], text)
+
+    def _at(self, places: Any) -> Expression:
+        text = f"{grouped(self._text)}[{shown_key(places)}]"
+        return self._rearranged(lambda index: index[places], text)
 
     def __len__(self) -> int:
         return len(self._index)
 
     def __iter__(self) -> Iterator[Expression]:
-        return (self[i] for i in range(len(self)))
+        return (self._at(i) if self._axes else self[i] for i in range(len(self)))
 
     def reshape(self, *shape: Any, order: Any = "C") -> Expression:
         """The same entries in another shape, read and placed in C or Fortran order."""
@@ -292,7 +296,7 @@ class Expression(Formula):
         whole = not self._shape or _package(caller) == "scipy" or _reduces_a_list(caller)
         entries = np.empty(() if whole else self._shape, dtype=object)
         for index in np.ndindex(entries.shape):
-            entries[index] = self if whole else self[index]
+            entries[index] = self if whole else self._at(index)
         return entries
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:

@@ -13,7 +13,7 @@ from lad_lp.core.inputs import Matrix, frozen
 from lad_lp.core.problem import Problem
 from lad_lp.core.rows import Rows, stores_densely
 from lad_lp.modelling.affine import NO_ENTRIES, ONE, Affine, end_to_end, weighted_sum
-from lad_lp.modelling.cancellation import bulk_of, by_column, settle
+from lad_lp.modelling.cancellation import bulk_of, in_matrix, settle
 from lad_lp.modelling.columns import Columns, Symbol, Unknowns, union
 from lad_lp.modelling.constants import Watch
 from lad_lp.modelling.epigraphs import Epigraphs, Part
@@ -101,6 +101,7 @@ class Lowering:
             symbol for symbol in graphs.symbols if isinstance(symbol, Given)
         ]
         self._watched = [symbol for symbol in graphs.symbols if isinstance(symbol, Watch)]
+        self._check_watched()
         self._inside = {symbol: point.of(symbol) for symbol in graphs.inside}
         cost = [Part(graphs.cost, ONE, -ONE, "cost")] * (not graphs.cost.is_zero())
         self._later = [*graphs.definitions, *cost, *(part for some in graphs.held for part in some)]
@@ -121,10 +122,13 @@ class Lowering:
         given = {symbol: point.of(symbol) for symbol in self._parameters}
         self.last = Lowered(problem, variables, columns, places, pieces, given, sense, names, bulks)
 
-    def at(self, values: Mapping[Symbol, np.ndarray] | None = None) -> Lowered | None:
-        """The rows for these values or the present ones, or None if those change the matrix."""
+    def _check_watched(self) -> None:
         for watch in self._watched:
             watch.check()
+
+    def at(self, values: Mapping[Symbol, np.ndarray] | None = None) -> Lowered | None:
+        """The rows for these values or the present ones, or None if those change the matrix."""
+        self._check_watched()
         last, point = self.last, Point(values)
         given = {symbol: point.of(symbol) for symbol in self._parameters}
         if all(value is last.given[symbol] for symbol, value in given.items()):
@@ -218,7 +222,7 @@ def _matrix(e: Affine, factor: float, columns: Columns) -> Matrix:
         spans = [np.unique(e.entries.serials), *(part.serials for part in e.dense)]
         if len(np.unique(np.concatenate(spans))) < sum(map(len, spans)):  # Terms may cancel.
             terms, inherited = (_laid_out(_sizes(e, b), 1.0, columns) for b in (False, True))
-            settle(A, terms, inherited, by_column)
+            settle(A, terms, inherited, in_matrix)
     return frozen(_finite(A))
 
 

@@ -19,7 +19,7 @@ from lad_lp.modelling.expressions import CURVATURES, Loss, as_expression, formul
 from lad_lp.modelling.formulas import Constraint, Formula, shortened
 from lad_lp.modelling.lowering import Lowered, Lowering
 from lad_lp.modelling.path import ModelPath, path_of
-from lad_lp.modelling.results import ModelResult, answering, result_of, unknowns_of
+from lad_lp.modelling.results import ModelResult, answering, name_residue, result_of, unknowns_of
 from lad_lp.solving.solve import SolverChoice, solve
 
 
@@ -101,6 +101,7 @@ class Model:
         limits: dict[str, Any] = {"max_iterations": max_iterations, "time_limit": time_limit}
         found = solve(lowered.problem, solver, start=start, **limits)
         result = result_of(reconciled(found, lowered.bulks, solver, **limits), lowered)
+        name_residue(result.solution, lowered)
         if lowered.given and result.status == "optimal":
             vars(self)["_optimal"] = result.solution
         return result

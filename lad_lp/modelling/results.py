@@ -12,6 +12,7 @@ import numpy as np
 from lad_lp.core.errors import InputError
 from lad_lp.core.inputs import as_vector
 from lad_lp.core.problem import Problem
+from lad_lp.core.residue import likely_residue, warn_of_residue
 from lad_lp.core.solution import Certificate, Solution, Status, brief
 from lad_lp.core.tolerances import SPREAD
 from lad_lp.modelling.axes import labelled
@@ -144,6 +145,28 @@ def result_of(solution: Solution, lowered: Lowered) -> ModelResult:
     objective, certificate = solution.objective, solution.certificate.mapped(lowered.sense)
     return ModelResult(
         coef, lowered.sense * objective + 0.0, solution.status, certificate, solution, lowered
+    )
+
+
+def name_residue(solution: Solution, lowered: Lowered) -> None:
+    """Warn of constraints that shape this outcome, but came as what a cancellation had left."""
+    used = solution.ray if solution.status == Status.INFEASIBLE else solution.dual
+    if used is None or not lowered.places:
+        return
+    blocks, first, rows = solution.problem.blocks, 0, []
+    for A, y, up, down in blocks:
+        if max(up.max(), down.max()) == np.inf:
+            index = np.flatnonzero((used[first : first + len(y)] != 0) & (up + down == np.inf))
+            rows += (first + likely_residue(A, index, (block.A for block in blocks))).tolist()
+        first += len(y)
+    warn_of_residue(
+        [
+            f"row {row - span.start} of {constraint}"
+            for row in rows[:6]
+            for constraint, places in lowered.places.items()
+            for span, *_ in places
+            if span.start <= row < span.stop
+        ]
     )
 
 

@@ -69,7 +69,7 @@ class Variable(Expression):
         return next(iter(self._affine.variables)).bounds
 
     def __getitem__(self, key: Any) -> Expression:
-        if type(key) is not int or len(self._shape) != 1 or not 0 <= key < self._shape[0]:
+        if type(key) is not int or self._axes or self.ndim != 1 or not 0 <= key < self._shape[0]:
             return super().__getitem__(key)
         own = self._affine  # One entry, as a loop asks for it, at less cost.
         entries = Entries(FIRST, own.entries.serials[key : key + 1], ONE)

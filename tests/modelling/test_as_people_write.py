@@ -73,7 +73,8 @@ def test_what_a_cancellation_leaves_is_no_constraint(n, storage):
 
 def test_a_small_entry_that_never_cancelled_stays():
     b = ll.Variable()
-    assert least(b, 1e-20 * b >= 3e-20) == pytest.approx(3)
+    with pytest.warns(ll.PrecisionWarning, match="otherwise rescale it"):
+        assert least(b, 1e-20 * b >= 3e-20) == pytest.approx(3)
 
 
 @pytest.mark.parametrize("shape", [(5,), (4, 30)])
@@ -140,10 +141,12 @@ def test_a_formula_keeps_the_numbers_that_it_was_written_with():
     assert model.solve().objective == 8
 
 
-def test_a_change_to_a_matrix_too_large_to_copy_is_noticed():
+@pytest.mark.parametrize("solves_before", [0, 1])
+def test_a_change_to_a_matrix_too_large_to_copy_is_noticed(solves_before):
     A = rng.normal(size=(MOST_COPIED, 2))
     model = ll.Model(ll.l1(A.sum(1) - A @ ll.Variable(2)))
-    model.solve()
+    for _ in range(solves_before):
+        model.solve()
     A[[5, 77]] = A[[77, 5]]
     with pytest.warns(ll.DataWarning, match="changed after it was used"):
         model.solve()
@@ -253,3 +256,27 @@ def test_an_array_fit_names_a_row_of_residue_only_if_it_binds(fit, storage):
         fit(storage(X), y, A_ub=storage([[1.0, 0], [0, 1e-17]]), b_ub=[99, 0])
     fit(storage(X), y, A_ub=storage([[1.0, 0], [0, -1e-17]]), b_ub=[99, 0])
     fit(storage(X * [1, 1e15]), y, A_ub=storage([[0, 1.0]]), b_ub=[0])
+
+
+def test_a_variables_whole_numbers_are_labels_and_not_places():
+    table = pd.DataFrame([[1, 2], [3, 4]], [1, 0], [2020, 2021])
+    x = ll.Variable((table.index, table.columns))
+    result = ll.Model(ll.l1(x - table)).solve()
+    assert (result[x[0, 2020]], result[x[..., 2021]].tolist()) == (3, [2, 4])
+    assert result[list(x)].tolist() == result[np.array(x)].tolist() == [[1, 2], [3, 4]]
+
+
+def test_a_model_names_a_binding_row_of_residue_that_came_ready_made():
+    t, b = np.linspace(0, 1, 11), ll.Variable(3, name="b")
+    A = np.c_[np.ones(11), t, np.maximum(t - 0.5, 0)]
+    model = ll.Model(ll.l1(A @ [1, 2, 3] - A @ b), np.diff(A, 2, axis=0) @ b >= 0)
+    with pytest.warns(ll.PrecisionWarning, match=r"^row \d of <9x3> @ b >= 0"):
+        model.solve()
+
+
+@pytest.mark.parametrize("storage", [np.asarray, sparse.csr_array])
+def test_a_hinge_near_the_end_has_the_rounding_of_its_whole_axis(storage):
+    t, b = np.linspace(-2.4, 1952.5, 147), ll.Variable(3)
+    for knot in t[-8:-2]:
+        A = np.c_[np.ones(147), t, np.maximum(t - knot, 0)]
+        assert least(ll.l1(A @ [1, 2, 3] - A @ b), ll.diff(storage(A) @ b, 2) >= 0) < 1e-9

@@ -81,3 +81,14 @@ def test_a_fit_encloses_its_own_objective_and_says_what_ran(fit):
     assert found.certificate.lower <= ll.prove(found).objective <= found.certificate.upper
     assert found.certificate.lower == pytest.approx(found.objective, rel=1e-9)
     assert found.steps[0].name in found.explain()
+
+
+@pytest.mark.parametrize("decay", [1.0, ll.Parameter(value=1.0)])
+def test_a_recursion_whose_every_step_costs_has_a_few_rows_for_each(decay):
+    work, backlog, cost = ll.Variable(40, lower=0, upper=0.5), 0, 0
+    for done in work:
+        backlog = decay * ll.pos(backlog + 1 - done)
+        cost += backlog
+    model = ll.Model(cost)
+    assert model.to_problem().shape[0] <= 6 * 40
+    assert model.solve().objective == pytest.approx(40 * 41 / 4)
