@@ -42,7 +42,7 @@ def check_each(
     points: np.ndarray,
     objectives: np.ndarray,
 ) -> None:
-    """Of the last problem it leaves the residuals; and in `proof` the basis's lambda and the gap."""
+    """It leaves the last problem's residuals; and in `proof`, its basis's lambda and its gap."""
     k, end = A.shape[1], 0
     B, slopes, excess, unshifted = np.empty((k, k)), np.empty((2, k)), np.empty(k), np.empty(0)
     for i in range(len(places)):

@@ -13,6 +13,7 @@ import numpy as np
 from lad_lp.core import storage
 from lad_lp.core.errors import InputError
 from lad_lp.core.inputs import Matrix, as_matrix, as_slopes, as_vector, frozen
+from lad_lp.core.labels import by_position
 from lad_lp.core.rows import Rows, added, lone_entries, row_lengths, stack
 from lad_lp.core.tolerances import ROUNDING, play
 from lad_lp.kernels.threads import share
@@ -56,6 +57,7 @@ class Problem:
     shape: tuple[int, int]
 
     def __init__(self, A: Any, y: Any, up: Any = 1.0, down: Any = 1.0) -> None:
+        by_position(A=A, y=y, up=up, down=down)
         A = as_matrix(A, "A")
         n = A.shape[0]
         y, up, down = as_vector(y, "y", n), as_slopes(up, "up", n), as_slopes(down, "down", n)

@@ -12,7 +12,7 @@ import numpy as np
 from lad_lp.core.batch import Batch, places_of
 from lad_lp.core.errors import InputError, warn
 from lad_lp.core.inputs import all_finite, as_floats, as_tau, frozen, require_unmasked
-from lad_lp.core.labels import by_position
+from lad_lp.core.labels import by_position, labels_of
 from lad_lp.core.solution import Status
 from lad_lp.core.tolerances import TIGHT
 from lad_lp.modelling.fits import Fit, fit_of, observations
@@ -115,14 +115,18 @@ def fit_many(X: Any, y: Any, tau: float = 0.5, weights: Any = None, groups: Any 
     tau = as_tau(tau)
     if groups is not None:
         by_position(X=X, y=y, weights=weights, groups=groups)
+    else:  # A frame of y or weights has a row for each fit, and a column for each row of X.
+        given = {"y": y, "weights": weights}
+        by_position(X=X, **{name: v if labels_of(v) is None else v.T for name, v in given.items()})
+        by_position(**{name: v for name, v in given.items() if labels_of(v, 1) is not None})
     X, y = as_floats(X, "X"), as_floats(y, "y")
     X = X[:, None] if X.ndim == 1 else X
     if X.ndim < 2 or X.shape[-1] == 0:
         raise InputError(f"X has shape {X.shape}; pass a matrix with a column or more")
     w = as_floats(1.0 if weights is None else weights, "weights")
     if groups is None:
-        given = _stacked(X, y, w)
-        return fits_of(given, tau, 1 - tau, np.arange(len(given.places)))
+        batch = _stacked(X, y, w)
+        return fits_of(batch, tau, 1 - tau, np.arange(len(batch.places)))
     codes, labels = _factorised(groups)
     return fits_of(grouped(X, y, w, codes), tau, 1 - tau, labels)
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 import pickle
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -20,6 +21,7 @@ from formulaic.parser.types import Factor, Term
 
 from lad_lp.core.errors import InputError
 from lad_lp.core.inputs import Matrix, as_floats, as_matrix, frozen
+from lad_lp.core.labels import by_label
 from lad_lp.regression.evaluation import Statistics
 from lad_lp.regression.factors import Scope, Values
 from lad_lp.regression.formula import Formula, parse_formula
@@ -156,19 +158,17 @@ class Encoder:
     def _matrix(
         self, values: list[Values], scope: Scope, lost: np.ndarray
     ) -> tuple[Matrix, Encoder]:
-        by_label = {value.label: value for value in values}
+        named = {value.label: value for value in values}
         if self.spec is None:
-            spec = _plan(
-                [self._looked_up(term) for term in self.formula.terms], by_label, len(lost)
-            )
+            spec = _plan([self._looked_up(term) for term in self.formula.terms], named, len(lost))
         else:
             spec = self.spec
-            by_label = {value.label: _as_known(value, spec, scope, lost) for value in values}
+            named = {value.label: _as_known(value, spec, scope, lost) for value in values}
         try:
             with np.errstate(all="ignore"):
                 matrix = spec.get_model_matrix(
                     pd.DataFrame(index=pd.RangeIndex(len(lost))),
-                    context={label: value.raw for label, value in by_label.items()},
+                    context={label: value.raw for label, value in named.items()},
                     drop_rows=set(np.flatnonzero(lost).tolist()),
                 )
         except Exception as error:  # Contrasts are applied here, and may be the user's own.
@@ -211,7 +211,8 @@ def build_design(
         raise InputError(f"context is a {type(context).__name__}; pass a dict of names to values")
     # Only what the formula mentions is kept, so that context=globals() still pickles.
     named = parsed.names(parsed.factors)
-    used = Context({name: value for name, value in (context or {}).items() if name in named})
+    given = {name: value for name, value in (context or {}).items() if name in named}
+    used = Context({name: _by_row(name, value, parsed, table) for name, value in given.items()})
     design = Encoder(parsed, used).encode(table, weights)
     if not len(table):
         raise InputError("data has no rows; pass at least one")
@@ -224,6 +225,21 @@ def build_design(
     if design.weights is not None and not design.weights.any():
         raise InputError("weights are all 0; give at least one row a positive weight")
     return design
+
+
+def _by_row(name: str, value: Any, formula: Formula, table: Table) -> Any:
+    """A Series or frame with an entry for each row, matched and then indexed as columns are.
+
+    One in which the formula looks labels up keeps them.
+    """
+    if not isinstance(value, pd.Series | pd.DataFrame) or len(value) != len(table):
+        return value
+    methods = r"\.(loc|at|get|reindex|index)\b" + r"|\[" * (value.ndim == 1)
+    lookup = re.compile(rf"\.(map|replace)\({name}\b|\b{name}({methods})")
+    if any(lookup.search(factor.expr) for factor in formula.factors):
+        return value
+    labels = getattr(table.frame, "index", None)
+    return by_label(value, labels, name, "data").reset_index(drop=True)
 
 
 def _lost(gaps: dict[str, np.ndarray], n: int, counts: dict[str, int]) -> np.ndarray:

@@ -19,6 +19,7 @@ import pandas as pd
 
 _ON_FLAGS = (np.invert, np.logical_not, np.isnat, np.absolute)  # Right as they are.
 _SUMS = (np.add, np.subtract)
+_SUMMING = ("add", "radd", "sub", "rsub", "diff", "dot")  # Methods of a column.
 _PLAIN = (numbers.Number, np.generic, str, pd.Timestamp, pd.Timedelta)
 _COLLECTIONS = (np.ndarray, pd.Series, pd.Index, list, tuple)
 
@@ -54,6 +55,8 @@ def evaluate(
             arguments = tuple(map(_number, arguments))  # NumPy's exp of a flag has three digits.
         elif any(function is other for other in _SUMS):
             arguments = tuple(map(_counted, arguments))
+        elif getattr(function, "__name__", "") in _SUMMING and _kind(_owner(function)) == "b":
+            function = getattr(_counted(_owner(function)), function.__name__)
         return function(*arguments, **options)
 
     helpers = {"_call_": call, "_counted_": _counted, "_dated_": _dated, "_number_": _number}
@@ -72,6 +75,10 @@ def days(values: pd.Series) -> pd.Series:
 
 def _kind(value: Any) -> str:
     return getattr(getattr(value, "dtype", None), "kind", "")
+
+
+def _owner(method: Any) -> Any:
+    return getattr(method, "__self__", None)
 
 
 def _counted(value: Any) -> Any:

@@ -53,3 +53,9 @@ def test_arrays_are_warned_of_once_if_any_two_disagree():
     with pytest.warns(ll.LabelWarning, match="y and weights .* at position 0") as seen:
         by_position(X=series(range(3)), y=series(DAYS), weights=series(DAYS[::-1]), z=series(PAIRS))
     assert len(seen) == 1
+
+
+def test_a_problem_whose_rows_are_paired_against_their_labels_is_warned_of():
+    y = pd.Series([1.0, 2.0, 4.0])
+    with pytest.warns(ll.LabelWarning):
+        ll.Problem(y.to_frame(), y[::-1])

@@ -128,3 +128,6 @@ def test_groups_paired_against_their_labels_are_warned_of():
     y = pd.Series([1.0, 2, 3, 4])
     with pytest.warns(ll.LabelWarning):
         ll.fit_many(np.ones(4), y, groups=pd.Series([0, 0, 1, 1])[::-1])
+    for given in (y[::-1], pd.DataFrame([y[::-1]])):
+        with pytest.warns(ll.LabelWarning):
+            ll.fit_many(y.to_frame(), given)

@@ -203,6 +203,7 @@ def test_flags_count_in_arithmetic_and_stay_flags_in_logic():
         "I(-a)": [0, -1, -1],
         "I((x > 1) + (x > 2))": [0, 1, 2],
         "np.add(a, b)": [0, 1, 2],
+        "I(a.add(b))": [0, 1, 2],
         "exp(a)": [1, np.e, np.e],
         "I(a & ~b)": [0, 1, 0],
         "I(~(a * b))": [1, 1, 0],
@@ -275,3 +276,11 @@ def test_dates_and_durations_are_days(convert):
         "y ~ 0 + day + wait + center(day) + I(day**2) + log2(wait)", convert(frame)
     )
     assert design.X.tolist() == [[1, 0.25, -1.25, 1, -2], [3.5, 2, 1.25, 12.25, 1]]
+
+
+@pytest.mark.parametrize("term", ["v", "I(v + 0 * z)", "I(frame['x'])", "I(me.map(v))", "I(v[me])"])
+def test_a_series_in_the_context_is_matched_by_its_labels(data, term):
+    data = data.set_axis(data.index[::-1]).assign(me=lambda frame: frame.index)
+    context = {"v": data.x.sort_values(), "frame": data.sort_values("z")}
+    X = build_design(f"y ~ 0 + {term}", data, context=context).X
+    np.testing.assert_array_equal(X.ravel(), data.x)
