@@ -111,12 +111,13 @@ def without_optimum(
     return Solution(problem, claim.status, *found, claim.iterations, solver, certificate, (), point)
 
 
-def vouched(problem: Problem, claim: Claim, solver: str, proof: Certificate) -> Solution:
-    """The Solution for a claim that has been proved on an equivalent problem."""
+def vouched(problem: Problem, claim: Claim, solver: str, proof: Certificate, objective: float) -> Solution:
+    """The Solution for a claim that has been proved on an equivalent problem. It has no residuals."""
     proof = replace(proof, reason=REASONS[claim.status])
     if claim.status != Status.OPTIMAL:
         return without_optimum(problem, claim, solver, proof)
-    return replace(refusal(problem, claim, solver, ""), status=claim.status, certificate=proof)
+    found = (_floats(claim.x), objective, None, _floats(claim.dual), None, None, claim.iterations)
+    return Solution(problem, claim.status, *found, solver, proof)
 
 
 def _floats(vector: np.ndarray | None) -> np.ndarray | None:

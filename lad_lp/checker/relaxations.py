@@ -8,6 +8,7 @@ import numpy as np
 
 from lad_lp.core.problem import Problem
 from lad_lp.core.tolerances import SLIGHT
+from lad_lp.linalg.scaling import reciprocal
 
 CONFLICT = "constraints that conflict only by the rounding of their entries were taken as met"
 REDUNDANT = "an equation that follows from others but for its rounding was taken as redundant"
@@ -57,7 +58,7 @@ def violation_weights(problem: Problem, x: np.ndarray) -> np.ndarray:
         size = np.nan_to_num(sizes(problem, x, np.arange(0)))
         reach = (size / lengths)[(size > 0) & (lengths > 0)]
         size += lengths * (np.quantile(reach, 0.25, method="lower") if len(reach) else 1.0)
-    return np.ldexp(1.0, -np.frexp(size)[1].clip(-1000, 1000))
+    return reciprocal(size)
 
 
 def on_the_dual_side(caveat: str) -> str:

@@ -11,7 +11,8 @@ from lad_lp.core.inputs import Matrix, frozen
 from lad_lp.kernels.compiling import lean_kernel, unsigned
 from lad_lp.kernels.products import TILE, Csr, add_rows_exactly, dots, exact_residual
 
-MOST_DENSIFIED = 1 << 24  # Entries: 128 MiB.
+MOST_DENSIFIED = 1 << 24  # Entries, 128 MiB, that are made dense where sparse algebra would do;
+MOST_IF_NEEDED = 1 << 27  # and 1 GiB, for a method that the user has named and that has none.
 PIECE = 1 << 20  # The most entries of A in a piece of work for one core.
 
 

@@ -17,12 +17,11 @@ from lad_lp.core.tolerances import EPS
 from lad_lp.kernels.compiling import kernel, strict_kernel
 from lad_lp.kernels.products import add_product
 from lad_lp.linalg.columns import dot, gram_of, transformed, transposed
+from lad_lp.linalg.scaling import equilibrate
 
 _SUSPECT = 1e-5  # Of a column's norm: a remainder that the Gram matrix does not give accurately.
 _DEPENDENT = 3 * EPS  # Of a column's norm: a remainder that its own rounding accounts for.
 _NOISE = 32 * EPS  # Of the terms that cancel in it: a remainder worth looking at.
-_SIZEABLE = 1e-5  # Of the largest entry in a scaled row.
-_ENOUGH = 1e-10  # The least singular value with which the plain scaling serves.
 _BETTER = 100  # The gain in condition for which the columns' own order is given up.
 
 
@@ -189,44 +188,6 @@ def _careful_frame(columns: np.ndarray) -> Frame:
 def _cleaned(d: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     terms = np.abs(d) * sizes
     return np.where((terms < _NOISE / 4 * terms.max()) & (d != 1), 0.0, d)
-
-
-def equilibrate(A: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Powers of two that bring each column's largest entry, and then each row's, to about 1.
-
-    If that leaves a column with few entries of any size, wild rows may be the cause. Columns are
-    then scaled by a typical entry, provided that this takes them further from dependence.
-    """
-    sizes, counts = np.abs(A), np.count_nonzero(A, axis=0)
-    sizes *= (column := _reciprocal(sizes.max(axis=0)))
-    plain = _reciprocal(largest := sizes.max(axis=1)), column
-    if (4 * np.count_nonzero(sizes > _SIZEABLE * largest[:, None], axis=0) >= counts).all():
-        return plain
-    if _spectrum(A, *plain).min() > _ENOUGH:  # Entries that fade away are not wild rows.
-        return plain
-    present, powers, row = A != 0, np.frexp(A)[1].astype(float), np.zeros(len(A))
-    for _ in range(3):
-        column = -(powers.sum(axis=0) + row @ present) / counts.clip(1)
-        row = -(powers.sum(axis=1) + present @ column) / present.sum(axis=1).clip(1)
-    row = -np.max(powers + column, axis=1, where=present, initial=-1e4) * present.any(axis=1)
-    row, column = (np.exp2(power.round().clip(-1000, 1000)) for power in (row, column))
-    return max((row, column), plain, key=lambda choice: _volume(A, *choice))
-
-
-def _reciprocal(sizes: np.ndarray) -> np.ndarray:
-    """Roughly, as a power of two; and 1 for 0."""
-    return np.ldexp(1.0, -np.frexp(sizes)[1].clip(-1000, 1000))
-
-
-def _volume(A: np.ndarray, row: np.ndarray, column: np.ndarray) -> float:
-    """The logarithm of the volume that the scaled columns span, once they have length 1."""
-    return float(np.log(np.maximum(_spectrum(A, row, column), 1e-13)).sum())
-
-
-def _spectrum(A: np.ndarray, row: np.ndarray, column: np.ndarray) -> np.ndarray:
-    scaled = A * column * row[:, None]
-    scaled /= np.maximum(np.linalg.norm(scaled, axis=0), 1e-300)
-    return np.linalg.svd(scaled, compute_uv=False)
 
 
 def _combined(combinations: np.ndarray, columns: np.ndarray, sizes: np.ndarray) -> np.ndarray:

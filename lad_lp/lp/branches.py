@@ -78,7 +78,7 @@ class Trimmer:
 def trim(rows: Rows, cost: np.ndarray, enough: float) -> tuple[Rows, np.ndarray, Trimmer] | None:
     """The rows and the cost without the third rows, if there are enough of them."""
     short = short_columns(rows.A, 3)
-    if len(short[0]) < enough or len((triples := _find(rows, cost, *short)).columns) < enough:
+    if len(short[0]) < enough or len((triples := _find(rows, cost, *short, enough)).columns) < enough:
         return None
     y, up, down, cost = rows.y.copy(), rows.up.copy(), rows.down.copy(), cost.copy()
     cost[triples.columns] = triples.sense * triples.rate
@@ -95,7 +95,7 @@ def trim(rows: Rows, cost: np.ndarray, enough: float) -> tuple[Rows, np.ndarray,
 
 @np.errstate(all="ignore")
 def _find(
-    rows: Rows, cost: np.ndarray, columns: np.ndarray, index: np.ndarray, entries: np.ndarray
+    rows: Rows, cost: np.ndarray, columns: np.ndarray, index: np.ndarray, entries: np.ndarray, enough: float
 ) -> Triples:
     """Those of these columns of three entries that fit the pattern. No two can share a row."""
     lengths = np.diff(rows.A.indptr)
@@ -110,7 +110,8 @@ def _find(
     usable = (lengths[index[1]] > 1) & (lengths[index[2]] == 1) & np.isfinite(rate)
     usable &= ((above[:2] == 0) & np.isinf(below[:2])).all(axis=0)
     shares = np.full((2, len(columns)), np.nan)
-    shares[:, usable] = _shares(rows.A, columns[usable], index[:2, usable], entries[:2, usable])
+    if np.count_nonzero(usable) >= enough:
+        shares[:, usable] = _shares(rows.A, columns[usable], index[:2, usable], entries[:2, usable])
     terms, kink = shares * y[:2], y[2] / entries[2]
     least = terms.sum(axis=0) + ROUNDING * np.abs(terms).sum(axis=0)
     dead = kink > least

@@ -9,11 +9,10 @@ from lad_lp.core.inputs import Matrix
 
 def short_columns(A: Matrix, length: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The columns of this many entries, and their rows and entries, with a line for each entry."""
-    columns = np.flatnonzero(np.bincount(A.indices, minlength=A.shape[1]) == length)
-    if not len(columns):
-        return columns, np.zeros((length, 0), dtype=np.intp), np.zeros((length, 0))
-    part = A[:, columns].tocsc()
-    return columns, part.indices.reshape(-1, length).T, part.data.reshape(-1, length).T
+    short = np.bincount(A.indices, minlength=A.shape[1]) == length
+    entries = np.flatnonzero(short[A.indices])
+    entries = entries[A.indices[entries].argsort(kind="stable")].reshape(-1, length).T
+    return np.flatnonzero(short), A.indptr.searchsorted(entries, "right") - 1, A.data[entries]
 
 
 def apart(columns: np.ndarray, rows: np.ndarray, shape: tuple[int, int]) -> np.ndarray:

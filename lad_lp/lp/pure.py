@@ -15,6 +15,7 @@ from scipy.sparse.linalg import splu
 from lad_lp.core.errors import InputError
 from lad_lp.core.inputs import Matrix
 from lad_lp.core.problem import Problem
+from lad_lp.core.rows import MOST_DENSIFIED
 from lad_lp.core.solution import Claim, Status
 from lad_lp.core.tolerances import DRIFT, EPS, ROUNDING, SPREAD
 from lad_lp.lp.program import costs
@@ -23,7 +24,6 @@ from lad_lp.lp.statement import Statement
 _M_MARGIN = 2.0**10  # Over the program's own bounds.
 _K_MARGIN = 2.0**12  # Over the other responses.
 _OUTLANDISH = 1e6  # A bound this many times a credible one only stands for infinity.
-_MOST_DENSE = 1 << 24  # Entries. Outside LAD codes expect a dense matrix.
 
 
 class PureForm:
@@ -60,7 +60,7 @@ class PureForm:
             )
         if not len(ranged):  # A fit needs an unknown.
             A = sparse.csr_array((A.shape[0], 1))
-        dense = A.shape[0] * A.shape[1] <= _MOST_DENSE
+        dense = A.shape[0] * A.shape[1] <= MOST_DENSIFIED  # Outside LAD codes expect that.
         self.problem = Problem(A.toarray() if dense else A, np.append(half * self.c, self.K))
 
     def restate(self, claim: Claim) -> Claim:

@@ -21,11 +21,11 @@ from lad_lp.core.inputs import (
     is_sparse,
 )
 from lad_lp.core.labels import by_position, check_alike, labels_of
+from lad_lp.core.rows import MOST_IF_NEEDED
 from lad_lp.core.solution import brief
 from lad_lp.core.tolerances import EPS
 from lad_lp.lsav.cones import longest_sum, require_enumerable
 from lad_lp.lsav.descent import Descent, Loss
-from lad_lp.solving.solvers import MOST_DENSIFIED
 
 _PAPER_TOLERANCE = 1e-4
 _SETTLED = 1e-13  # Of z'U z: the fall in loss at which runs are close enough to be compared.
@@ -151,7 +151,7 @@ def lsav(
 
 
 def _dense(matrix: Any, name: str) -> np.ndarray:
-    if is_sparse(matrix) and math.prod(matrix.shape) > MOST_DENSIFIED:
+    if is_sparse(matrix) and math.prod(matrix.shape) > MOST_IF_NEEDED:
         raise InputError(f"{name} is too large to hold densely, as lsav must; pass a smaller one")
     return matrix.toarray() if is_sparse(matrix) else matrix
 

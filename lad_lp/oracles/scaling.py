@@ -1,7 +1,8 @@
 """The coordinates in which outside solvers see a problem, and the way back.
 
 Their thresholds are absolute, so they need entries of about 1, and columns that are far from
-parallel.
+parallel. This shares nothing with `linalg`, so that a cross-check cannot share a mistake in scaling
+or rank with the code that it checks.
 """
 
 from __future__ import annotations

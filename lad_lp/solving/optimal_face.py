@@ -17,6 +17,7 @@ from lad_lp.core.rows import Rows
 from lad_lp.core.solution import Solution
 from lad_lp.core.tolerances import DRIFT, EPS, ROUNDING, play
 from lad_lp.kernels.threads import serial_blas
+from lad_lp.linalg.scaling import reciprocal
 
 _RANK = 1e-12  # Pinned rows that are worse conditioned than this are not taken to determine x.
 _TIE = 1e-5  # Of its slope: a lambda this far from its bound is inside, whatever the conditioning.
@@ -110,15 +111,10 @@ def _reach(A: Matrix, size: np.ndarray) -> np.ndarray:
 
 def _lambda_error(A: np.ndarray, doubt: np.ndarray) -> tuple[np.ndarray, bool]:
     """The error in lambda from this doubt in A'lambda, and whether A has full column rank."""
-    column = unit_scale(np.abs(A).max(axis=0))
-    row = unit_scale(np.abs(A * column).max(axis=1))[:, None]
+    column = reciprocal(np.abs(A).max(axis=0))
+    row = reciprocal(np.abs(A * column).max(axis=1))[:, None]
     with serial_blas():
         U, s, Vt = np.linalg.svd(A * column * row, full_matrices=False)
         rank = np.count_nonzero(s > _RANK * s[0])
         inverse = row * (U[:, :rank] / s[:rank]) @ Vt[:rank]
     return np.abs(inverse) @ (column * doubt), rank == A.shape[1]
-
-
-def unit_scale(sizes: np.ndarray) -> np.ndarray:
-    """The powers of two that bring these sizes to about 1."""
-    return np.ldexp(1.0, -np.frexp(sizes)[1].clip(-1000, 1000))

@@ -19,6 +19,7 @@ from lad_lp.core.problem import Problem
 from lad_lp.core.rows import Rows
 from lad_lp.core.solution import Claim, Solution, Start, Status
 from lad_lp.core.tolerances import ROUNDING
+from lad_lp.linalg.scaling import reciprocal
 
 Solve = Callable[[Problem, Start | None, bool], Solution]  # The flag: an optimum is known to exist.
 
@@ -81,7 +82,7 @@ def _descent(problem: Problem, x: np.ndarray, solve: Solve) -> tuple[Claim, list
         x = met.x
     with np.errstate(all="ignore"):
         sizes = np.sum([np.ones(len(block.y)) @ abs(block.A) for block in problem.blocks], axis=0)
-    scaled = sparse.diags_array(np.ldexp(1.0, np.frexp(sizes)[1].clip(-1000, 1000)), format="csr")
+    scaled = sparse.diags_array(1 / reciprocal(sizes), format="csr")
     box = [Rows.of(sign * scaled, np.ones(k), [0], [np.inf]) for sign in (1, -1)]
     cone = problem._with(np.zeros(n), problem.up, problem.down)
     best = solve(Problem._of([*cone.blocks, *box]), None, True)

@@ -19,7 +19,8 @@ from lad_lp.core.problem import Problem
 from lad_lp.core.rows import Rows
 from lad_lp.core.solution import Solution, Status, brief
 from lad_lp.core.tolerances import ROUNDING
-from lad_lp.solving.optimal_face import OptimalFace, permitted, settled, unit_scale
+from lad_lp.linalg.scaling import reciprocal
+from lad_lp.solving.optimal_face import OptimalFace, permitted, settled
 from lad_lp.solving.solve import solve
 
 _CLEAR = 1e-4  # Of a vector's largest entry: an entry that is surely not rounding error.
@@ -117,7 +118,7 @@ def _moving(face: OptimalFace, unknowns: np.ndarray) -> Iterator[np.ndarray]:
     cone = rows.take(np.flatnonzero((face.room == 0) & (rows.up + rows.down > 0)))
     A = sparse.csr_array(cone.A)
     if A.nnz:
-        A = A @ sparse.diags_array(unit_scale(abs(A).max(axis=0).toarray()))
+        A = A @ sparse.diags_array(reciprocal(abs(A).max(axis=0).toarray()))
     cone = _stored(Rows.of(A, np.zeros(A.shape[0]), cone.up, cone.down))
     generator, failures = np.random.default_rng(0), 0
     cost = generator.uniform(1, 2, k) * generator.choice([-1, 1], k)

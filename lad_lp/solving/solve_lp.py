@@ -143,8 +143,8 @@ class Run:
                 return _adopted(statement, start)
             claim, others = claim._replace(x=start.x), [start.certificate]
         if proof.ok and form.exact and solver in SOLVERS and not SOLVERS[solver].oracle:
-            outcome = vouched(statement.problem, statement.stated(claim), solver, proof)
-            outcome = replace(outcome, objective=form.sense * solution.objective)
+            objective = form.sense * solution.objective
+            outcome = vouched(statement.problem, statement.stated(claim), solver, proof, objective)
             return _with_bounds(outcome, partial(_restated, form.sense, proof, others))
         # The way back rounds too, and an outside LAD code rarely reaches the last digit.
         lenient = proof.tolerance < DRIFT and (proof.ok or isinstance(form, PureForm))

@@ -12,11 +12,10 @@ import numpy as np
 
 from lad_lp.core.errors import InputError
 from lad_lp.core.problem import Problem
+from lad_lp.core.rows import MOST_IF_NEEDED
 from lad_lp.core.solution import Run
 from lad_lp.core.tolerances import ROUNDING
 from lad_lp.methods import plan
-
-MOST_DENSIFIED = 1 << 27  # Entries: 1 GiB.
 
 
 class Need(StrEnum):
@@ -73,7 +72,7 @@ SOLVERS = {
 def _has(problem: Problem, need: Need) -> bool:
     n, k = problem.shape
     if need is Need.LARGE_SPARSE:
-        return max(n, k) * k > MOST_DENSIFIED and not all(block.dense for block in problem.blocks)
+        return max(n, k) * k > MOST_IF_NEEDED and not all(block.dense for block in problem.blocks)
     if need is Need.CONSTRAINTS:
         slopes = np.concatenate([part for block in problem.blocks for part in block[2:]])
         return not ((slopes >= 0) & (slopes < np.inf)).all()

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import lad_lp as ll
 from lad_lp.kernels.threads import serial_blas, share
-from tests.methods.screening.test_screening import regression
+from tests.methods.reduce.screening.test_screening import regression
 
 
 def samples():

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import lad_lp as ll
-from tests.methods.screening.test_screening import regression
+from tests.methods.reduce.screening.test_screening import regression
 
 quick = settings(max_examples=120, derandomize=True, database=None, deadline=None)
 SLOPES = [

@@ -13,8 +13,8 @@ from distributed import Client
 import lad_lp as ll
 from lad_lp.plugins.dask import quantile
 from tests.hard_inputs import cases
-from tests.methods.screening import misleading
-from tests.methods.screening.test_screening import regression
+from tests.methods.reduce.screening import misleading
+from tests.methods.reduce.screening.test_screening import regression
 
 N = 60_000
 

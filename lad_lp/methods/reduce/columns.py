@@ -12,7 +12,8 @@ from lad_lp.core.problem import Problem
 from lad_lp.core.rows import Rows
 from lad_lp.core.solution import Claim, Run, Start
 from lad_lp.core.tolerances import EPS
-from lad_lp.linalg.frame import better_order, equilibrate, frame_of
+from lad_lp.linalg.frame import better_order, frame_of
+from lad_lp.linalg.scaling import equilibrate
 
 
 def run(method: Run, problem: Problem, start: Start | None, budget: Budget) -> Iterator[Claim]:

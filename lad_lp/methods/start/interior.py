@@ -37,6 +37,7 @@ FEW = 20  # With dense factors, that is one for so many unknowns.
 STRAY = (
     1.0  # Exchanges take over while rows on the wrong side, times k^2, are so many of A's entries.
 )
+BAND = 1000  # Unknowns from which a band can be long enough to defeat the normal equations.
 ASTRAY = 5.0  # The growth in error which shows that rows that were set aside are needed.
 LOOSE = 0.1  # A lambda this share of its range from its bounds may belong to a tied row.
 KEPT, FEWEST = 0.25, 2.5  # The share of the rows that are then kept, and the fewest for an unknown.
@@ -137,7 +138,8 @@ def _follow(path: Path, budget: Budget, patience: int = PATIENCE, astray: float 
     """Step along the path, and return the point of least error."""
     n, k = path.rows.A.shape
     best, mark, stalled = Answer(path.x, path.point.dual.copy(), path.error), path.error, 0
-    full = firmed = path.normal.full
+    full = path.normal.full
+    firmed = full or k < BAND
     few = n if n > max((TALL_AND_FULL if full else TALL) * k, 2000) else 0
     few *= full or path.normal.effort < 2 or n > k * k  # Or else the factor is most of the work.
     for _ in range(MOST_STEPS):

@@ -9,7 +9,7 @@ from lad_lp.core.budget import Budget
 from lad_lp.methods.dense import Block
 from lad_lp.methods.reduce.screening import in_memory as memory
 from lad_lp.methods.reduce.screening.driver import screened
-from tests.methods.screening import misleading
+from tests.methods.reduce.screening import misleading
 
 
 def regression(n, k, seed=0):
