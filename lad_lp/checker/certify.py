@@ -111,7 +111,9 @@ def without_optimum(
     return Solution(problem, claim.status, *found, claim.iterations, solver, certificate, (), point)
 
 
-def vouched(problem: Problem, claim: Claim, solver: str, proof: Certificate, objective: float) -> Solution:
+def vouched(
+    problem: Problem, claim: Claim, solver: str, proof: Certificate, objective: float
+) -> Solution:
     """The Solution for a claim that has been proved on an equivalent problem. It has no residuals."""
     proof = replace(proof, reason=REASONS[claim.status])
     if claim.status != Status.OPTIMAL:

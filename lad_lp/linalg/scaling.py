@@ -55,10 +55,17 @@ def _column_logs(logs: Csr, k: int) -> np.ndarray:
         for j in range(k):
             sums[j] = counts[j] = 0.0
         for i in range(len(logs.indptr) - 1):
-            span, total, count = range(unsigned(logs.indptr[i]), unsigned(logs.indptr[i + 1])), 0.0, 0
+            span, total, count = (
+                range(unsigned(logs.indptr[i]), unsigned(logs.indptr[i + 1])),
+                0.0,
+                0,
+            )
             for e in span:
                 if logs.data[e] > -np.inf:
-                    total, count = total + logs.data[e] + by_column[unsigned(logs.indices[e])], count + 1
+                    total, count = (
+                        total + logs.data[e] + by_column[unsigned(logs.indices[e])],
+                        count + 1,
+                    )
             for e in span:
                 if logs.data[e] > -np.inf:
                     sums[unsigned(logs.indices[e])] += total / count - logs.data[e]

@@ -78,7 +78,10 @@ class Trimmer:
 def trim(rows: Rows, cost: np.ndarray, enough: float) -> tuple[Rows, np.ndarray, Trimmer] | None:
     """The rows and the cost without the third rows, if there are enough of them."""
     short = short_columns(rows.A, 3)
-    if len(short[0]) < enough or len((triples := _find(rows, cost, *short, enough)).columns) < enough:
+    if (
+        len(short[0]) < enough
+        or len((triples := _find(rows, cost, *short, enough)).columns) < enough
+    ):
         return None
     y, up, down, cost = rows.y.copy(), rows.up.copy(), rows.down.copy(), cost.copy()
     cost[triples.columns] = triples.sense * triples.rate
@@ -95,7 +98,12 @@ def trim(rows: Rows, cost: np.ndarray, enough: float) -> tuple[Rows, np.ndarray,
 
 @np.errstate(all="ignore")
 def _find(
-    rows: Rows, cost: np.ndarray, columns: np.ndarray, index: np.ndarray, entries: np.ndarray, enough: float
+    rows: Rows,
+    cost: np.ndarray,
+    columns: np.ndarray,
+    index: np.ndarray,
+    entries: np.ndarray,
+    enough: float,
 ) -> Triples:
     """Those of these columns of three entries that fit the pattern. No two can share a row."""
     lengths = np.diff(rows.A.indptr)

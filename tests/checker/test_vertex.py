@@ -66,7 +66,9 @@ def test_nothing_rests_on_the_solvers_own_x_or_factors(wrong):
     problem = fenced(0, 200, 60)
     best = ll.solve(problem)
     hints = {"x": best.x * (1 + 1e-8), "factors": lambda b, transposed: wrong * b}
-    found = inspect(problem, Claim(Status.OPTIMAL, dual=best.dual, basis=best.basis, **hints)).finding
+    found = inspect(
+        problem, Claim(Status.OPTIMAL, dual=best.dual, basis=best.basis, **hints)
+    ).finding
     assert not found.fault and found.x[0] == pytest.approx(best.x, rel=1e-15)
 
 

@@ -22,7 +22,9 @@ def data(rng, n, k, twist="none"):
     elif twist == "dependent":
         X[:, 3], X[:, 5] = X[:, 1], 0
     y = X[:, :3].sum(axis=1) + rng.standard_t(3, n)
-    return X * 2.0 ** rng.integers(-9, 9, k) if twist == "units" else X, y.round() if twist == "ties" else y
+    return X * 2.0 ** rng.integers(
+        -9, 9, k
+    ) if twist == "units" else X, y.round() if twist == "ties" else y
 
 
 def band(rng, k=300):
@@ -100,7 +102,9 @@ def test_each_reduction_and_start_reaches_the_outcome_that_highs_claims(kind, tw
         slopes = np.where(r > 0, solution.problem.up, -solution.problem.down)
         theirs = np.nan_to_num(slopes, posinf=0, neginf=0) @ r
         assert solution.objective == pytest.approx(theirs, rel=1e-7, abs=1e-9)
-        assert "rational" not in solution.explain() and (twist != "none" or step in solution.explain())
+        assert "rational" not in solution.explain() and (
+            twist != "none" or step in solution.explain()
+        )
 
 
 def test_a_slack_bound_on_a_sum_costs_no_search():

@@ -50,7 +50,9 @@ def test_a_linear_program_has_the_same_proof_in_its_own_units(form):
     found = ll.solve_lp(conversion.lp)
     for outcome in (found, conversion.recover(found)):
         assert outcome.objective == pytest.approx(float(optimum), rel=1e-9)
-        assert outcome.certificate.lower <= optimum <= outcome.certificate.upper < optimum * (1 + 1e-9)
+        assert (
+            outcome.certificate.lower <= optimum <= outcome.certificate.upper < optimum * (1 + 1e-9)
+        )
 
 
 def test_coefficients_that_float64_cannot_hold_are_warned_of_and_still_verify():
