@@ -114,7 +114,7 @@ def without_optimum(
 def vouched(
     problem: Problem, claim: Claim, solver: str, proof: Certificate, objective: float
 ) -> Solution:
-    """The Solution for a claim that has been proved on an equivalent problem. It has no residuals."""
+    """The Solution, without residuals, for a claim that is proved on an equivalent problem."""
     proof = replace(proof, reason=REASONS[claim.status])
     if claim.status != Status.OPTIMAL:
         return without_optimum(problem, claim, solver, proof)

@@ -7,7 +7,7 @@ large B the error is only estimated, unless a bound is asked for.
 
 from __future__ import annotations
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Protocol
 
 import numpy as np
@@ -47,6 +47,10 @@ class System(Protocol):
 
 def system_of(B: Matrix, *, rigorous: bool = False, hint: Solve | None = None) -> System:
     """`hint` solves with B roughly. It saves time, and is dropped if its answers do not fit."""
+    if rigorous and B.shape[0] > _ALWAYS_INVERTED and type(B) is not np.ndarray:
+        single = np.diff(B.indptr) == 1
+        if single.any() and np.count_nonzero(~single) <= MOST_INVERTED:
+            return _Peeled(B, single)
     if B.shape[0] <= (MOST_INVERTED if rigorous else _ALWAYS_INVERTED):
         return _Inverted(frozen(np.ascontiguousarray(B if type(B) is np.ndarray else B.toarray())))
     return _Factorised(B, hint)
@@ -233,6 +237,45 @@ class _Factorised:
         v[2] = _SAFETY * np.maximum(*errors) + 2 * np.abs(change)
         _flushed(v)
         return bool(np.isfinite(v).all())
+
+
+class _Peeled:
+    """Rows with one entry fix their unknowns, so only the rest needs an inverse for the radius."""
+
+    rigorous = True
+
+    def __init__(self, B: Matrix, single: np.ndarray) -> None:
+        self.B, self.whole, self.single = B, _Factorised(B, None), single
+        first = B.indptr[:-1][single]
+        self.fixed, self.entries = B.indices[first], np.abs(B.data[first])
+        self.free, rest = np.delete(np.arange(len(single)), self.fixed), B[~single]
+        self.coupling, self.core = abs(rest[:, self.fixed]), rest[:, self.free].toarray()
+
+    def enclose(self, b: np.ndarray, v: np.ndarray, *, transposed: bool = False) -> bool:
+        if len(self.free) != len(self.core) or not self.whole.enclose(b, v, transposed=transposed):
+            return False
+        _defects_of(
+            as_csr(self.B.T.tocsr() if transposed else self.B), b, v, found := np.empty_like(b)
+        )
+        defects, single = found[1], self.single
+        if transposed:
+            v[2, ~single] = core = self._spread(defects[self.free], True)
+            v[2, single] = 1.01 * (defects[self.fixed] + core @ self.coupling) / self.entries
+        else:
+            v[2, self.fixed] = own = 1.01 * defects[single] / self.entries
+            v[2, self.free] = self._spread(defects[~single] + self.coupling @ own, False)
+        _flushed(v)
+        return bool(np.isfinite(v).all())
+
+    @cached_property
+    def _inverted(self) -> _Inverted:
+        return _Inverted(frozen(self.core))
+
+    def _spread(self, errors: np.ndarray, transposed: bool) -> np.ndarray:
+        """A bound on the error that these errors in its data make in the core's solution."""
+        b, v = np.zeros((2, 3, len(errors)))
+        b[2] = 1.01 * errors
+        return v[2] if self._inverted.enclose(b, v, transposed=transposed) else np.inf + errors
 
 
 @lru_cache(maxsize=1)

@@ -74,7 +74,7 @@ class Normal(ABC):
 
 def has_few_rows(lengths: np.ndarray, alone: np.ndarray, k: int) -> bool:
     """Whether to work by rows. `alone` has the column of each row with a single entry."""
-    return 2 * np.count_nonzero(lengths > 1) <= k and len(np.unique(alone)) == k
+    return 2 * int(np.count_nonzero(lengths > 1)) <= k and len(np.unique(alone)) == k
 
 
 def dense_rows(lengths: np.ndarray, k: int, *, by_rows: bool) -> np.ndarray:
@@ -97,7 +97,7 @@ def _by_columns(A: Mixed, budget: Budget) -> Normal | None:
     if len(A.dense):
         return _Dense(A, budget)
     factor = Cholesky.of(A.sparse, budget)
-    return factor and _Sparse(A, factor)
+    return _Sparse(A, factor) if factor else None
 
 
 class _Sparse(Normal):
@@ -253,7 +253,7 @@ class ByRows(Singles):
         else:
             turned = Mixed(np.empty((0, m)), sparse.vstack([rest.T.tocsr(), identity]))
         inner = _by_columns(turned, budget)
-        return inner and cls(A, inner)
+        return cls(A, inner) if inner else None
 
     def factorise(self, D: np.ndarray) -> bool:
         self.weigh(D)

@@ -43,7 +43,7 @@ def to_cvxpy(lp: Program) -> tuple[Any, Any]:
 def to_pulp(lp: Program) -> tuple[Any, list[Any]]:
     pulp = require("pulp", "pulp")
     problem = pulp.LpProblem("lad_lp", pulp.LpMaximize if lp.maximize else pulp.LpMinimize)
-    limits = (np.where(np.isinf(side), None, side).tolist() for side in (lp.lower, lp.upper))
+    limits = ([None if np.isinf(v) else v for v in side.tolist()] for side in (lp.lower, lp.upper))
     columns = zip(_pulp_names(lp.column_names), *limits, strict=True)
     variables = [problem.add_variable(*column) for column in columns]
 

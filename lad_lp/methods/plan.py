@@ -2,8 +2,9 @@
 
     reduce  ->  start  ->  exchange  ->  restore
 
-Every own code gets the problem `reduced`. `auto` then takes the first of the `ROUTES` that suits
-what is left. The check, and what follows if that fails, are in `solving.ladder`.
+Every own code gets the problem `reduced`. `auto` adds the reductions in `routed`, and then takes
+the first of the `ROUTES` that suits what is left. The problem has n rows and k unknowns. The check,
+and what follows if that fails, are in `solving.ladder`.
 """
 
 from __future__ import annotations
@@ -60,7 +61,7 @@ def _is_sparse(problem: Problem) -> bool:
 
 
 def _is_tall(problem: Problem) -> bool:
-    """Whether a sample and a band are a small part of the rows."""
+    """Whether a sample, of max(2.5 sqrt(n k), 60 k) rows at the median, is under a third of the rows."""
     return problem.shape[0] > max(_LEAST_SCREENED, 3 * expected_sample(problem))
 
 
@@ -80,10 +81,8 @@ def _is_penalised(problem: Problem) -> bool:
     if k < _PRICED or _is_small(problem):
         return False
     general = problem._lengths > 1
-    if (
-        is_sparse(problem._lengths[general].sum(), np.count_nonzero(general) * k)
-        or not general.any()
-    ):
+    count = int(np.count_nonzero(general))
+    if not count or is_sparse(int(problem._lengths[general].sum()), count * k):
         return False
     equations = np.isinf(np.minimum(problem.up, problem.down))[general]
     return equations.mean() < 0.5 and (active_columns.anchors_of(problem) >= 0).mean() > 0.75
@@ -109,24 +108,26 @@ class Route(NamedTuple):
     module: str
 
 
+# Above each route are its steps. An "exchange" after one "near the fit" is seldom needed.
 ROUTES = (
-    # Only for a resumed solve: exchange among the rows near the last fit.
+    # Only from a model's last optimum: resume near the last fit, exchange.
     Route(lambda p: not (_is_small(p) or _is_sparse(p)), "reduce.near_rows"),
-    # Newton start (if rows are many for the columns), exchange near the fit, exchange.
+    # Newton start (if n > 5 k + 100), exchange near the fit, exchange.
     Route(_is_small, "dense"),
-    # Interior start in the null space (if exchanges would be many), exchange.
+    # Interior start (in basis pursuit, or if n <= 2 k and k (n - k)^2 > 2e8), exchange.
     Route(_is_square, "square"),
     # Interior start, exchange.
     Route(_is_sparse, "interior"),
     Route(_has_many_columns, "interior"),
-    # Sample, screen rows, and then the dense route on those near the fit.
+    # Sample, screen rows (once or more), and then the dense route on those that were kept.
     Route(_is_tall, "reduce.screening.in_memory"),
+    # As for a small problem.
     Route(lambda _: True, "dense"),
 )
 
 
 def reduced(method: Run, *, keeps_sparse: bool = False) -> Run:
-    """A method inside the reductions: first far bounds are dropped, and then surplus columns."""
+    """A method inside the reductions: "drop far bounds", and then "drop columns"."""
 
     def narrowed(problem: Problem, start: Start | None, budget: Budget) -> Iterator[Claim]:
         if _is_wide(problem) and not (keeps_sparse and _is_sparse(problem)):
@@ -145,6 +146,7 @@ def _by_route(problem: Problem, start: Start | None, budget: Budget) -> Iterator
 
 
 def routed(problem: Problem, start: Start | None, budget: Budget) -> Iterator[Claim]:
+    """A route, inside "search multiplier" for a bounded sum and "price columns" for a penalty."""
     cold = start is None or not start.near
     if cold and _may_bound_a_sum(problem):
         from lad_lp.methods.reduce import bounded_sum, epigraph  # They need SciPy.
@@ -152,7 +154,7 @@ def routed(problem: Problem, start: Start | None, budget: Budget) -> Iterator[Cl
         if form := epigraph.epigraph_in(problem):
             for claim in bounded_sum.run(routed, form, budget):
                 yield claim
-                start = Start(claim.x, claim.basis, claim.dual)
+                start = None if claim.x is None else Start(claim.x, claim.basis, claim.dual)
     if cold and _is_penalised(problem):
         yield from active_columns.run(_by_route, problem, start, budget)
     else:

@@ -158,20 +158,20 @@ class Widened(Solution):
         return self
 
     @cached_property
-    def problem(self) -> Problem:  # type: ignore[override]
+    def problem(self) -> Problem:
         return self._whole()
 
     @cached_property
-    def residuals(self) -> np.ndarray:  # type: ignore[override]
+    def residuals(self) -> np.ndarray:
         assert self.x is not None
         return frozen(scattered(self.part.residuals, self._index, self.problem._residuals(self.x)))
 
     @cached_property
-    def dual(self) -> np.ndarray:  # type: ignore[override]
+    def dual(self) -> np.ndarray:
         return frozen(scattered(self.part.dual, self._index, np.zeros(self._index[-1] + 1)))
 
     @cached_property
-    def basis(self) -> np.ndarray:  # type: ignore[override]
+    def basis(self) -> np.ndarray:
         return frozen(self._index[self.part.basis])
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -15,6 +15,7 @@ from lad_lp.checker.vertex import Finding
 from lad_lp.core.budget import Budget
 from lad_lp.core.certificate import Enclosure, rounded
 from lad_lp.core.problem import Problem
+from lad_lp.core.rows import row_lengths
 from lad_lp.core.solution import Claim, Status
 from lad_lp.solving.magnify import Magnified
 
@@ -63,7 +64,7 @@ def unsettled(found: Finding, least: float, caveats: tuple[str, ...] = ()) -> En
 
 
 def _rigorous(problem: Problem, seen: Inspection) -> Inspection:
-    if seen.finding.rigorous or len(seen.basis) > MOST_INVERTED:
+    if seen.finding.rigorous or np.count_nonzero(row_lengths(seen.rows.A) > 1) > MOST_INVERTED:
         return seen
     again = inspect(problem, seen.claim, rigorous=True)
     return seen if again is None or again.finding.fault else again

@@ -31,7 +31,13 @@ def prove(problem: Problem, claim: Claim, solve: Solve, solver: str) -> Solution
         if claim.x is None
         else np.nan_to_num(claim.x, posinf=0, neginf=0)
     )
-    found = (_conflict if claim.status == Status.INFEASIBLE else _descent)(problem, x, solve)
+    if claim.status == Status.INFEASIBLE:
+        hard = np.isinf(problem.up + problem.down)
+        named = hard & (claim.ray != 0)  # They are often few.
+        found = _conflict(problem, named, x, solve) if (named != hard).any() else None
+        found = found or _conflict(problem, hard, x, solve)
+    else:
+        found = _descent(problem, x, solve)
     if found is None:
         return None
     proved, parts = found
@@ -48,8 +54,10 @@ def _enclosure(status: Status, parts: list[Certificate]) -> Enclosure:
     return Enclosure(caveats=caveats) if caveats else Enclosure(value, value, ())
 
 
-def _conflict(problem: Problem, x: np.ndarray, solve: Solve) -> tuple[Claim, list[Solution]] | None:
-    hard = np.flatnonzero(np.isinf(problem.up + problem.down))
+def _conflict(
+    problem: Problem, among: np.ndarray, x: np.ndarray, solve: Solve
+) -> tuple[Claim, list[Solution]] | None:
+    hard = np.flatnonzero(among)
     if len(hard) == 0:
         return None
     A, y, up, down = problem._take(hard).spread()

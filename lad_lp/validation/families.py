@@ -136,7 +136,7 @@ def _graded(rng: Generator, n: int, k: int) -> Data:
 
 def _stiff(rng: Generator, n: int, k: int) -> Data:
     """A trend far from 0, with a heavy penalty on its differences."""
-    D = 10.0 ** rng.uniform(0, 15) * np.diff(np.eye(k), rng.integers(1, 5), axis=0)
+    D = 10.0 ** rng.uniform(0, 15) * np.diff(np.eye(k), int(rng.integers(1, 5)), axis=0)
     y = 10.0 ** rng.uniform(0, 9) + rng.standard_t(3, k)
     return np.vstack([np.eye(k), D]), np.append(y, np.zeros(len(D)))
 
@@ -172,8 +172,8 @@ def _repeated(rng: Generator, n: int, k: int) -> Data:
 
 
 def _in_decimal_units(rng: Generator, A: np.ndarray, y: np.ndarray) -> Data:
-    rows = 10.0 ** _integers(rng, rng.integers(10), len(y))
-    return A * rows[:, None] * 10.0 ** _integers(rng, rng.integers(10), A.shape[1]), y * rows
+    rows = 10.0 ** _integers(rng, int(rng.integers(10)), len(y))
+    return A * rows[:, None] * 10.0 ** _integers(rng, int(rng.integers(10)), A.shape[1]), y * rows
 
 
 def _rescaled(rng: Generator, A: np.ndarray, y: np.ndarray) -> Data:

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 
 import lad_lp as ll
 from lad_lp.checker.certify import certify, inspect
+from lad_lp.checker.systems import system_of
 from lad_lp.core.solution import Claim, Status
 from lad_lp.validation.judge import exact_optimum
 
@@ -84,6 +85,23 @@ def test_every_entry_of_a_ray_and_of_its_foot_matters():
     assert certify(slide, Claim(Status.UNBOUNDED, x, ray=d), "").certificate
     for foot, ray in [*((x, ray) for ray in nudged(d)), *((foot, d) for foot in nudged(x))]:
         assert not certify(slide, Claim(Status.UNBOUNDED, foot, ray=ray), "").certificate
+
+
+@pytest.mark.parametrize("transposed", [False, True])
+@pytest.mark.parametrize("kind", ["small", "dense", "mostly single"])
+def test_a_rigorous_radius_holds_the_exact_solution_whatever_the_data_within_theirs(
+    kind, transposed
+):
+    rng, k = np.random.default_rng(0), 8 if kind == "small" else 60
+    B = rng.integers(-9, 10, (k, k)) * 1.0
+    if kind == "mostly single":
+        B[6:] = 3 * np.eye(k)[6:]
+    system = system_of(sp.csr_array(B), rigorous=True)
+    M, x = B.T if transposed else B, rng.integers(1, 9, k) * 1.0
+    worst = np.sign(np.linalg.inv(M)[0])
+    b, v = np.array([M @ x, 2.0**-70 * worst, np.full(k, 2.0**-70)]), np.zeros((3, k))
+    assert system.rigorous and system.enclose(b, v, transposed=transposed)
+    assert (np.abs((v[0] - x) + v[1]) <= v[2]).all() and v[2].max() < 1e-17
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -65,11 +65,11 @@ def run(method: Run, problem: Problem, start: Start | None, budget: Budget) -> I
         )
         if ray:
             claim, start = claim._replace(ray=given), None
-        elif claim.basis is not None:
+        elif claim.basis is not None and claim.x is not None:
             aliased = tuple(j for j in claim.aliased if active[j])
             basis = np.append(claim.basis, anchors[~active])
-            claim = claim._replace(dual=given, basis=basis, aliased=aliased)
             start = Start(claim.x, basis, given)
+            claim = claim._replace(dual=given, basis=basis, aliased=aliased)
         if len(dearest) == 0:
             yield claim
             break

@@ -45,6 +45,7 @@ def run(method: Run, form: Epigraph, budget: Budget) -> Iterator[Claim]:
         repeated = any(end and _apart(trial, end) == 0 for end in (over, under))
         if repeated and under is not None and mu == _crossing(over, under):
             other = under if _apart(trial, over) == 0 else over
+            assert trial.claim.x is not None and other.claim.x is not None
             share = min(trial.excess / (trial.excess - other.excess), 1.0)
             budget.note("search multiplier", form.problem.shape, f"found at {mu:.6g}")
             yield form.restored(trial.claim, mu, share * (other.claim.x - trial.claim.x))

@@ -44,10 +44,9 @@ def epigraph_in(problem: Problem) -> Epigraph | None:
     rows = np.flatnonzero(entries)
     if len(rows) != 2 * len(t) or len(t) == k or not (sense[rows] * entries[rows] > 0).all():
         return None
-    rows = (
-        rows[np.argsort((numbered[rows] / entries[rows]).round(), kind="stable")].reshape(-1, 2).T
-    )
-    return Epigraph(problem, row, -sense[row], weights, t, rows, entries[rows])
+    order = np.argsort((numbered[rows] / entries[rows]).round(), kind="stable")
+    pairs = rows[order].reshape(-1, 2).T
+    return Epigraph(problem, row, -sense[row], weights, t, pairs, entries[pairs])
 
 
 class Epigraph:

@@ -178,7 +178,7 @@ def _rows(piece: Piece) -> tuple[Rows, None]:
 
 
 def _digest(piece: Piece) -> tuple[list[int], None]:
-    return [zlib.crc32(part) for part in piece.rows.densified()], None
+    return [zlib.crc32(np.asarray(part).data) for part in piece.rows.densified()], None
 
 
 def _loss(x: np.ndarray, piece: Piece) -> tuple[float, None]:
