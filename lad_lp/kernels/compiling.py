@@ -38,7 +38,6 @@ def _compile(function: F, options: dict[str, Any]) -> F:
         dispatcher = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # No folder can be written, so each process compiles for itself.
         dispatcher = numba.njit(**options)(function)
-    shortcuts.load_quickly(dispatcher)
     KERNELS.append(deferred(dispatcher))
     return cast(F, KERNELS[-1])
 

@@ -5,7 +5,8 @@ hundred times as long as it would compiled, but less than the compiler. Large wo
 compiler, and so does all work once the process has run uncompiled for `ALLOWANCE` seconds.
 
 All this hangs on the dispatcher's `compile`, which Numba calls only for arguments that it has no
-code for. A kernel that is ready is therefore called with nothing in between.
+code for. A kernel that is ready is therefore called with nothing in between. If a later Numba
+hides its cache from `shortcuts.py`, every kernel is compiled when it is first called.
 """
 
 from __future__ import annotations
@@ -22,7 +23,7 @@ from typing import Any
 
 import numpy as np
 
-from lad_lp.kernels import clock, uncompiled
+from lad_lp.kernels import clock, shortcuts, uncompiled
 
 # Python takes about a microsecond for each unit of `_work`, and the compiler a second a kernel.
 SMALL = 1_000_000
@@ -70,29 +71,7 @@ _process, _thread = _Process(), _Thread()
 def _before_compiling() -> None:
     if _thread.only_loading:
         raise _NotCached
-    if _thread.compiling:
-        _process.tell(COMPILING)
-
-
-def _listen() -> bool:
-    """Have Numba say when it has searched its cache in vain, and is about to compile."""
-    try:
-        from numba.core import event
-    except ImportError:
-        return False
-
-    class Listener(event.Listener):
-        def on_start(self, _: Any) -> None:
-            _before_compiling()
-
-        def on_end(self, _: Any) -> None:
-            pass
-
-    event.register("numba:compile", Listener())
-    return True
-
-
-_LISTENING = _listen()
+    _process.tell(COMPILING)
 
 
 def _work(value: Any) -> int:
@@ -167,8 +146,9 @@ def deferred(dispatcher: Any) -> Any:
         plain: Any = partial(uncompiled.run, dispatcher)
         plain.py_func = dispatcher
         return plain
-    if _LISTENING:
-        dispatcher.compile = _FirstUse(dispatcher)
+    shortcuts.load_quickly(dispatcher)
+    shortcuts.on_cache_miss(dispatcher, _before_compiling)
+    dispatcher.compile = _FirstUse(dispatcher)
     return dispatcher
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
@@ -36,3 +37,16 @@ def load_quickly(dispatcher: Any) -> None:
 
         if TRIED[0] <= numba.version_info.short <= TRIED[1]:
             cache.load_overload = load_overload
+
+
+def on_cache_miss(dispatcher: Any, notify: Callable[[], None]) -> None:
+    """Have a kernel say when it has searched its cache in vain, and is about to compile."""
+    with suppress(AttributeError):
+        load = dispatcher._cache.load_overload
+
+        def load_overload(*arguments: Any, **options: Any) -> Any:
+            if (found := load(*arguments, **options)) is None:
+                notify()
+            return found
+
+        dispatcher._cache.load_overload = load_overload

@@ -9,6 +9,7 @@ from pathlib import Path
 import numba
 import numpy as np
 import pytest
+from numba.core import event
 
 import lad_lp as ll
 from lad_lp.cli.compile_notice import explaining_compilation
@@ -50,8 +51,9 @@ def start(tmp_path, monkeypatch):
 
 def test_small_work_compiles_nothing_and_says_nothing(start, caplog):
     sums = start()
-    assert sums.mean(np.arange(4.0)) == 1.5 and np.isnan(sums.mean(np.empty(0)))
-    assert not (sums.mean.signatures or sums.total.signatures or caplog.messages)
+    with event.install_recorder("numba:compile") as events:
+        assert sums.mean(np.arange(4.0)) == 1.5 and np.isnan(sums.mean(np.empty(0)))
+    assert not (events.buffer or sums.mean.signatures or sums.total.signatures or caplog.messages)
 
 
 def test_large_work_waits_for_the_compiler_says_so_once_and_stops_the_clock(start, caplog):
@@ -71,10 +73,10 @@ def test_the_cache_serves_small_work_too_and_a_loaded_kernel_is_called_directly(
     total = start().total
     assert total(np.ones(2)) == 2 and total.stats.cache_hits and not caplog.messages
     values, events = np.ones(3), []
-    sys.setprofile(lambda frame, event, _: events.append((event, frame.f_code.co_name)))
+    sys.setprofile(lambda frame, kind, _: events.append((kind, frame.f_code.co_name)))
     total(values)
     sys.setprofile(None)
-    assert {name for event, name in events if event == "call"} <= {"total"}  # Numba names itself.
+    assert {name for kind, name in events if kind == "call"} <= {"total"}  # Numba names itself.
 
 
 def test_much_small_work_is_remarked_on_and_then_compiled(start, caplog, monkeypatch):
@@ -169,7 +171,7 @@ dispatcher.Dispatcher.__getattribute__ = without_privates
 """
 
 
-PRIVATE = ["numba.core.runtime", "numba.core.cpu", "numba.core"]  # Those that may be imported.
+PRIVATE = ["numba.core.runtime", "numba.core.cpu"]  # Those that may be imported.
 
 
 def test_no_other_private_part_is_imported():
@@ -178,10 +180,9 @@ def test_no_other_private_part_is_imported():
     assert imported == {"numba.extending", *PRIVATE}
 
 
-@pytest.mark.parametrize("hide", [PRIVATE[:2], PRIVATE])
-def test_a_fit_is_right_without_numbas_private_parts(hide):
+def test_a_fit_is_right_without_numbas_private_parts():
     objective = expected(20_000)  # This fills the cache.
-    status, found, _ = printed(f"HIDE = {hide!r}" + HIDDEN + FIT.format(20_000))
+    status, found, _ = printed(f"HIDE = {PRIVATE}" + HIDDEN + FIT.format(20_000))
     assert (status, float(found)) == ("optimal", objective)
 
 
