@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lad_lp.kernels.compiling import case, generic, lean_kernel, part, strict_part, unsigned
-from lad_lp.kernels.simd import fma, lane, load, prefetch, splat, store, totals, with_lane
+from lad_lp.kernels.simd import fma, lane, load, mad, prefetch, splat, store, totals, with_lane
 
 TILE = 256
 _UNIT = 2.0**-53
@@ -129,8 +129,8 @@ def _dense_dots(A: np.ndarray, start: int, count: int, x: np.ndarray, out: np.nd
         s0 = s1 = s2 = s3 = splat(0.0)
         for j in range(0, k, 4):
             at, b = (start + i) * k + j, load(x, j) if j + 4 < k else tail
-            s0, s1 = fma(load(A, at), b, s0), fma(load(A, at + k), b, s1)
-            s2, s3 = fma(load(A, at + 2 * k), b, s2), fma(load(A, at + 3 * k), b, s3)
+            s0, s1 = mad(load(A, at), b, s0), mad(load(A, at + k), b, s1)
+            s2, s3 = mad(load(A, at + 2 * k), b, s2), mad(load(A, at + 3 * k), b, s3)
         store(out, i, totals(s0, s1, s2, s3))
     for i in range(whole, count):
         out[i] = 0.0
@@ -155,14 +155,16 @@ def _dense_dots_within(
             at = (start + i) * k + j
             b, c = (load(x, j), load(play, j)) if j + 4 < k else tails
             a0, a1, a2, a3 = load(A, at), load(A, at + k), load(A, at + 2 * k), load(A, at + 3 * k)
-            s0, s1, s2, s3 = fma(a0, b, s0), fma(a1, b, s1), fma(a2, b, s2), fma(a3, b, s3)
-            t0, t1 = fma(abs(a0), c, t0), fma(abs(a1), c, t1)
-            t2, t3 = fma(abs(a2), c, t2), fma(abs(a3), c, t3)
+            s0, s1, s2, s3 = mad(a0, b, s0), mad(a1, b, s1), mad(a2, b, s2), mad(a3, b, s3)
+            t0, t1 = mad(abs(a0), c, t0), mad(abs(a1), c, t1)
+            t2, t3 = mad(abs(a2), c, t2), mad(abs(a3), c, t3)
         store(out, i, totals(s0, s1, s2, s3))
         store(slack, i, totals(t0, t1, t2, t3))
-    dots(A, start + whole, count - whole, x, out[whole:])
     for i in range(whole, count):
-        slack[i] = magnitude(A, start + i, play)
+        total = size = 0.0
+        for j in range(k):
+            total, size = total + A[start + i, j] * x[j], size + abs(A[start + i, j]) * play[j]
+        out[i], slack[i] = total, size
 
 
 @case(dots_within, Csr)

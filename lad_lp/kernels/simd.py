@@ -112,6 +112,12 @@ def fma(_typing: Any, a: Any, b: Any, c: Any) -> Any:
     return kind(kind, kind, kind), lambda _c, builder, _s, values: _call(builder, "fma", *values)
 
 
+@_meaning(lambda a, b, c: a * b + c)
+def mad(_typing: Any, a: Any, b: Any, c: Any) -> Any:
+    """a * b + c for lanes, rounded once or twice, whichever is faster."""
+    return _LANES(a, b, c), lambda _c, builder, _s, values: _call(builder, "fmuladd", *values)
+
+
 @_meaning(lambda value: np.array([value] * 4, float))
 def splat(_typing: Any, value: Any) -> Any:
     """One number in every lane."""
