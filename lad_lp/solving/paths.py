@@ -16,7 +16,7 @@ from lad_lp.core.tolerances import ROUNDING, SPREAD
 from lad_lp.kernels.threads import serial_blas
 from lad_lp.methods.parametric.family import Family
 from lad_lp.methods.parametric.record import Pieces
-from lad_lp.methods.parametric.walk import Walk
+from lad_lp.methods.parametric.walk import LOST, Walk
 from lad_lp.solving.solve import solve
 
 # Where in the range a path is begun. The ends are often degenerate, as a weight of 0 is, and so
@@ -109,10 +109,7 @@ def pieces(family: Family, t: float, solution: Solution, end: float) -> Iterator
         budget.close()
     if walk.beyond is not None:
         if end < np.inf and _solved(family, (walk.t + end) / 2).status == Status.OPTIMAL:
-            raise LadError(
-                "the path cannot be followed in float64: it seems to end, but does not; rescale or "
-                "centre the data, or solve at the values that you need"
-            )
+            raise LadError(LOST.format("it seems to end, but does not"))
         basis = np.full((1, len(walk.basis)), -1, np.int32)
         yield Pieces(np.array([walk.t]), np.full((1, layers, k), np.nan), basis, np.array([np.inf]))
 

@@ -54,6 +54,19 @@ def test_a_path_is_a_fresh_solve_at_and_between_its_breaks(kind, seed):
             assert path.at(t.value).objective == pytest.approx(fresh.objective, rel=1e-10)
 
 
+def test_hundreds_of_exchanges_at_one_break_are_passed():
+    picture = np.random.default_rng(0).integers(0, 4, (30, 30))
+    z, t = ll.Variable((30, 30)), ll.Parameter()
+    model = ll.Model(ll.l1(picture - z) + t * (ll.l1(z[1:] - z[:-1]) + ll.l1(z[:, 1:] - z[:, :-1])))
+    path = model.path(t, 0, 3)
+    assert np.isclose(path.breaks, 0.5).sum() == 1
+    for coef, t.value in zip(path.coef, path.breaks[1:], strict=True):
+        image = coef.reshape(30, 30)
+        variation = sum(np.abs(np.diff(image, axis=axis)).sum() for axis in (0, 1))
+        loss = np.abs(picture - image).sum() + t.value * variation
+        assert loss == pytest.approx(model.solve().objective, rel=1e-12)
+
+
 def test_a_lassos_zeros_are_exact():
     t, kinds = models(2)
     path = ll.Model(kinds["lasso"][0]).path(t, 0, 100)

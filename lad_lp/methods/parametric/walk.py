@@ -14,6 +14,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from contextlib import nullcontext
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -43,10 +44,17 @@ _FEW_COLUMNS = 30  # Up to here a dense row is no slower than a sparse one.
 _TIED = 1e-20  # Of a typical residual: below its rounding, and above what refinement leaves of 0.
 _LEAST_MADE = 20  # Exchanges in a burst, however costly, since a refresh costs several.
 _SAMPLE = 256  # Rows from which typical sizes are drawn.
+_SLIGHT = 1e-9  # Of a slope: a violation that the blur of t may account for.
+_PATIENCE = 20  # Bursts at one t before it is a dead end, and rows that earn one more.
 _HOPS = 12  # Each 4 times the last. The longest is 2e7 blurs, or about 1e-6 of t.
 # Rounding errors are relative to the t at which a burst began. So on the way to 0 there is a
 # refresh each time that t has shrunk by the first factor, until it has by the second.
 _SHRUNK, _VANISHED = 2.0**-12, 2.0**-47
+
+LOST = (
+    "the path cannot be followed in float64: {}; rescale or centre the data, or solve at the "
+    "values that you need"
+)
 
 
 class _State(NamedTuple):
@@ -92,20 +100,25 @@ class Walk:
 
     def pieces(self, end: float) -> Iterator[Pieces]:
         """The pieces up to `end`, a run at a time."""
-        hops, vanished = 0, _VANISHED * self.t
-        while self.t < end and (state := self._refreshed()) is not None:
-            before = self.t
-            stop = min(end, _SHRUNK * before) if before < min(vanished, 0.0) else end
-            outcome, run = self._burst(state, stop, end)
-            self.last = run.take(slice(-1, None))
-            yield run.take(slice(-1))
-            stuck = self.t - before <= self.blur and outcome != loop.ARRIVED
-            if not stuck:
-                self.since, hops = self.t, 0
-            if outcome == loop.BLOCKED or (stuck and outcome == loop.PAUSED):
-                hops += 1
-                if hops > _HOPS:
-                    raise _lost("the exchanges make no progress")
+        hops, stalls, vanished = 0, 0, _VANISHED * self.t
+        patience = _PATIENCE + len(self.dual) // _PATIENCE
+        while self.t < end:
+            status, exchange = self._solved(tolerant=hops == 0)
+            if status in (Status.INFEASIBLE, Status.UNBOUNDED):
+                self.beyond = status
+                break
+            before, outcome = self.t, loop.BLOCKED
+            if status == Status.OPTIMAL:
+                stop = min(end, _SHRUNK * before) if before < min(vanished, 0.0) else end
+                outcome, run = self._burst(self._state(exchange), stop, end)
+                self.last = run.take(slice(-1, None))
+                yield run.take(slice(-1))
+            stalls += outcome == loop.PAUSED
+            if self.t - before > self.blur or outcome == loop.ARRIVED:
+                self.since, hops, stalls = self.t, 0, 0
+            if outcome == loop.BLOCKED or stalls > patience:
+                if (hops := hops + 1) > _HOPS:
+                    raise LadError(LOST.format("the exchanges make no progress"))
                 hop = min(4.0**hops * max(self.blur, abs(vanished)), (end - self.t) / 2)
                 self._move(max(self.t + hop, math.nextafter(self.t, math.inf)))
         if self.last is not None:
@@ -122,18 +135,30 @@ class Walk:
         self.t, self.rows = t, after
         self.point = self.x[0, 0] + t * self.x[1:, 0].sum(axis=0)
 
-    def _refreshed(self) -> _State | None:
-        """The state at t, unless there is no optimum."""
-        rows, linear = self.rows, _sums(self.straight.rows, self.straight.at(self.t).up)
+    def _solved(self, *, tolerant: bool) -> tuple[Status, Exchange]:
+        """The plain exchange at t. If `tolerant`, it keeps a basis that is optimal but for noise.
+
+        A burst may end among many exchanges at one break, which the rounding of t must not undo.
+        """
+        linear = _sums(self.straight.rows, self.straight.at(self.t).up)
         given = self.point, self.basis, self.dual, linear
-        exchange = Exchange(rows, self.algebra, self.budget, *given)
-        claim = exchange.run()
-        if claim.status in (Status.INFEASIBLE, Status.UNBOUNDED):
-            self.beyond = claim.status
-            return None
-        if claim.status != Status.OPTIMAL or claim.dual is None:
-            raise _lost("rounding error hides the optimum")
-        now = exchange.vertex._replace(dual=claim.dual, lower=-rows.down, upper=rows.up.copy())
+        exchange = Exchange(self.rows, self.algebra, self.budget, *given)
+        with self.budget.at_most(0) if tolerant else nullcontext():
+            status = exchange.run().status
+        if status != Status.LIMIT:
+            return status, exchange
+        basis, dual, norms = exchange.vertex.basis, exchange.vertex.slot_dual, self.algebra.norms
+        excess = np.abs(dual - dual.clip(-self.rows.down[basis], self.rows.up[basis]))
+        sizes = np.where(np.abs(dual) == excess, exchange.force / norms[basis], np.abs(dual))
+        slight = excess <= _SLIGHT * sizes
+        if basis.min(initial=0) >= 0 and slight.all() and not exchange.violated:
+            return Status.OPTIMAL, exchange
+        return self._solved(tolerant=False)
+
+    def _state(self, exchange: Exchange) -> _State:
+        lower, upper = -self.rows.down, self.rows.up.copy()
+        dual = exchange.vertex.dual.clip(lower, upper)
+        now = exchange.vertex._replace(dual=dual, lower=lower, upper=upper)
         family, filled = self.family, now.basis[now.basis >= 0]
 
         # A lambda between its bounds keeps its place among them, or its distance from a finite one.
@@ -199,13 +224,6 @@ class Walk:
         count = np.array([int(self.last is not None)])
         data = self.A, self.y, index, self.transform, self.reach
         return Record(*data, least, self.x, np.empty((2, k)), pieces, count)
-
-
-def _lost(reason: str) -> LadError:
-    return LadError(
-        f"the path cannot be followed in float64: {reason}; rescale or centre the data, or solve "
-        "at the values that you need"
-    )
 
 
 def _factorisation(rows: Rows, budget: Budget) -> tuple[Rows, Algebra, np.ndarray, np.ndarray]:
