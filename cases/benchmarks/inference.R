@@ -1,7 +1,8 @@
 # Time one of quantreg's methods on the data that inference.py wrote to a folder.
 # Usage: Rscript inference.R FOLDER METHOD DRAWS
 # With DRAWS > 0 it bootstraps, and otherwise fits every tau. It writes the least time, and then
-# the standard errors or the coefficients, to FOLDER/answer as doubles.
+# the standard errors or the coefficients, to FOLDER/answer as doubles. The method "process" gives
+# each break with its coefficients.
 
 suppressMessages(library(quantreg))
 arguments <- commandArgs(trailingOnly = TRUE)
@@ -21,6 +22,8 @@ taus <- numbers("taus")
 if (draws > 0) {
   start <- rq.fit.fnb(X, y, taus)$coefficients
   run <- function() apply(boot.rq(X, y, taus, draws, method, coef = start)$B, 2, sd)
+} else if (method == "process") {
+  run <- function() rq(y ~ X - 1, tau = -1)$sol[-(2:3), ]
 } else if (method %in% c("pfnb", "qfnb", "ppro")) {
   run <- function() get(paste0("rq.fit.", method))(X, y, taus)$coefficients
 } else {

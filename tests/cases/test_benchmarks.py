@@ -1,4 +1,4 @@
-from cases.benchmarks import growth, speed
+from cases.benchmarks import growth, process, speed
 
 
 def test_the_speed_benchmark_prints_a_row_with_a_peer_that_agrees(capsys, monkeypatch):
@@ -13,3 +13,10 @@ def test_the_growth_benchmark_proves_every_kind_of_fit(capsys, monkeypatch):
     monkeypatch.setattr(growth, "best_time", lambda call, *_: (1.0, call()))
     assert growth.main(["--rows", "5000"]) == 0
     assert len(capsys.readouterr().out.splitlines()) == 7
+
+
+def test_the_process_benchmark_finds_the_process_exact(capsys, monkeypatch):
+    monkeypatch.setattr(process, "best_time", lambda call, *_: (1.0, call()))
+    assert process.main(["--rows", "300"]) == 0
+    row = capsys.readouterr().out.splitlines()[-1]
+    assert row.startswith("| 300 x 5 |") and "wrong" not in row and "failed" not in row

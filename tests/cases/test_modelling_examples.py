@@ -18,6 +18,7 @@ PRINTED = {
     "smoothness": "non-zero values: 3",
     "monotone_convex": "monotone and convex: absolute sum",
     "rising_penalty": "penalty  30 keeps [0, 3, 6]",
+    "lasso_path": "keeps [0, ",
     "delays": "absolute sum 43",
     "filters": "absolute sum 0.25",
     "running_median": "running median: largest error 0.",
@@ -79,6 +80,21 @@ def test_shaped_fits_have_their_shape_and_ignore_blunders():
 def test_a_rising_penalty_shrinks_the_coefficients_to_nothing():
     sizes = [np.abs(coef).sum() for coef in load("rising_penalty").compute().values()]
     assert (np.diff(sizes) < 0).all() and sizes[-1] < 1e-9
+
+
+def test_the_lassos_penalty_has_the_least_error_of_any():
+    example = load("lasso_path")
+    penalties, errors, best, path = example.compute()
+    assert {0, 3, 6} <= set(np.flatnonzero(path.at(best).coef))
+
+    def error(value):
+        example.penalty.value, X, y = value, example.X, example.y
+        fits = [(held, example.lasso(~held).solve().coef) for held in example.FOLDS]
+        return sum(np.abs(y[held] - X[held] @ coef).sum() for held, coef in fits) / len(y)
+
+    assert error(best) == pytest.approx(errors.min())
+    for value in (0.003, 0.05, 0.2):
+        assert error(value) == pytest.approx(errors[penalties.searchsorted(value) - 1])
 
 
 def test_delays_have_the_papers_sum_and_admit_its_other_solutions():
