@@ -94,6 +94,8 @@ def _models() -> None:
     ll.Model(ll.l1(y - X @ b)).solve()
     ll.Model(ll.l1(y[:50] - X[:50] @ b) + penalty * ll.l1(b)).path(penalty, 0.0, 5.0)
     ll.quantile_process(X[:50, :3], y[:50])
+    level = ll.Variable(100)
+    ll.Model(ll.l1(y[:100] - level) + penalty * ll.l1(ll.diff(level))).path(penalty, 0.0, 5.0)
     ll.fit_many(X[:60, :3].reshape(3, 20, 3), y[:60].reshape(3, 20))
     ll.solution_set(ll.lad(X[:50], y[:50]))
     ll.lsav(X[:50, :2], np.abs(y[:50]))

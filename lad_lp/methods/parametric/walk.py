@@ -16,20 +16,19 @@ import math
 from collections.abc import Iterator
 from contextlib import nullcontext
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from lad_lp.core.budget import Budget
 from lad_lp.core.errors import LadError
 from lad_lp.core.inputs import frozen
-from lad_lp.core.rows import Rows, is_sparse, may_be_dense
+from lad_lp.core.rows import Rows, added, is_sparse, may_be_dense
 from lad_lp.core.solution import Start, Status
 from lad_lp.core.tolerances import SPREAD
-from lad_lp.kernels.compiling import strict_kernel
-from lad_lp.kernels.products import TILE, add_rows_exactly
 from lad_lp.linalg.frame import Frame, frame_of
 from lad_lp.linalg.refinement import refine
+from lad_lp.linalg.scaling import balance, reciprocal
 from lad_lp.methods.exchange.driver import BURST, Algebra, Exchange
 from lad_lp.methods.exchange.factored import Factored
 from lad_lp.methods.exchange.inverse import Inverse, pins
@@ -85,7 +84,7 @@ class Walk:
         self.family = family._replace(rows=family.rows._replace(A=self.rows.A))
         self.A, self.t, self.budget = self.rows.matrix, t, budget
         self.y = np.stack([family.rows.y, family.y][: 1 + bool(family.y.any())])
-        self.pull = _sums(self.straight.rows, self.straight.up)
+        self.pull = self.straight.rows.sums(self.straight.up)
         self.random = np.random.default_rng(0)
         self.band = Band(self.algebra.engine.Q, family.y) if self.rows.dense else None
 
@@ -140,7 +139,7 @@ class Walk:
 
         A burst may end among many exchanges at one break, which the rounding of t must not undo.
         """
-        linear = _sums(self.straight.rows, self.straight.at(self.t).up)
+        linear = self.straight.rows.sums(self.straight.at(self.t).up)
         given = self.point, self.basis, self.dual, linear
         exchange = Exchange(self.rows, self.algebra, self.budget, *given)
         with self.budget.at_most(0) if tolerant else nullcontext():
@@ -175,7 +174,7 @@ class Walk:
 
     def _slot_rates(self, now: Vertex, drift: np.ndarray) -> np.ndarray:
         """Those that keep A'lambda at 0 while the other rows' lambda drift."""
-        sums, slots = _sums(self.rows, drift, self.pull), np.zeros((2, len(now.basis)))
+        sums, slots = added(self.rows.sums(drift), self.pull), np.zeros((2, len(now.basis)))
         defects = partial(column_defects, self.A, sums, now, slots, np.empty(len(self.point)))
         refine(slots, lambda: self.algebra.solve_transposed(defects()))
         return slots[0]
@@ -238,8 +237,6 @@ def _factorisation(rows: Rows, budget: Budget) -> tuple[Rows, Algebra, np.ndarra
         frame = _even_frame(rows.A)
         transform = np.ascontiguousarray(frame.transform)
         return rows, Inverse(frame), transform, np.abs(transform).sum(axis=1)
-    from lad_lp.linalg.scaling import balance
-
     scales = balance(rows.A, rows.up + rows.down)
     return rows, Factored(rows.A, rows.A.tocsc(), scales, budget, None), np.empty((0, 0)), scales
 
@@ -254,7 +251,7 @@ def _even_frame(A: np.ndarray) -> Frame:
     middle = len(sample) - 1 - np.count_nonzero(sample, axis=0) // 2
     typical = sample[middle, np.arange(A.shape[1])]
     typical[typical == 0] = np.abs(A[:, typical == 0]).max(axis=0).clip(1e-300)
-    scales = np.ldexp(1.0, np.frexp(np.abs(A) @ (1 / typical))[1])
+    scales = 1 / reciprocal(np.abs(A) @ (1 / typical))
     frame = frame_of(frozen(A / scales[:, None]))
     return frame._replace(Q=frame.Q * scales, norms=frame.norms * scales)
 
@@ -270,17 +267,3 @@ def _part_ties(now: Vertex, random: np.random.Generator) -> float:
     tied = np.flatnonzero(side * now.r <= _TIED * typical * now.norms)
     now.r[tied] = side[tied] * now.norms[tied] * (_TIED * typical * (1 - random.random(len(tied))))
     return typical
-
-
-def _sums(rows: Rows, weights: np.ndarray, plus: np.ndarray | None = None) -> np.ndarray:
-    """A' weights, as `Exchange` takes a linear term."""
-    sums = np.zeros((4, rows.A.shape[1])) if plus is None else plus.copy()
-    if len(weights):
-        _add_rows(rows.matrix, np.array(weights), sums)
-    return sums
-
-
-@strict_kernel
-def _add_rows(A: Any, weights: np.ndarray, sums: np.ndarray) -> None:
-    for start in range(0, len(weights), TILE):
-        add_rows_exactly(A, start, min(TILE, len(weights) - start), weights[start:], sums)
