@@ -168,13 +168,17 @@ class Problem:
         """These rows, which are in rising order."""
         if len(self.blocks) == 1 or len(index) == 0:
             return self.blocks[0].take(index)
+        return stack(self._among(index).blocks)
+
+    def _among(self, index: np.ndarray) -> Problem:
+        """The problem of these rows, which are in rising order. There must be some."""
         parts, first = [], 0
         for block in self.blocks:
             low, high = index.searchsorted([first, first + len(block.y)])
             if low < high:
-                parts.append(block.take(index[low:high] - first))
+                parts.append(block if high - low == len(block.y) else block.take(index[low:high] - first))
             first += len(block.y)
-        return stack(parts)
+        return Problem._of(parts)
 
     def _dense(self, index: np.ndarray, columns: np.ndarray) -> Rows:
         """These rows, in any order, in these columns only, as a dense block."""

@@ -217,11 +217,11 @@ def compressed(A: Matrix) -> Matrix:
         return A
     from scipy import sparse
 
-    present = A != 0
-    columns = np.broadcast_to(np.arange(A.shape[1], dtype=np.int32), A.shape)[present]
-    starts = np.append(0, np.count_nonzero(present, axis=1).cumsum())
-    index = sparse.get_index_dtype(maxval=len(columns))
-    return sparse.csr_array((A[present], columns, starts.astype(index)), shape=A.shape)
+    (n, k), index = A.shape, np.int32 if A.size < 1 << 31 else np.int64
+    places = np.tile(np.arange(k, dtype=index), n), k * np.arange(n + 1, dtype=index)
+    whole = sparse.csr_array((A.flatten(), *places), shape=A.shape)
+    whole.eliminate_zeros()
+    return whole
 
 
 def stores_densely(blocks: Sequence[Rows]) -> bool:

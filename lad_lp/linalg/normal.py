@@ -1,6 +1,6 @@
 """The normal equations A'DA x = b of an interior point, on the side and in the form that suit A.
 
-by rows      if every unknown has a row to itself, and the other rows are the fewer
+by rows      if nearly every unknown has a row to itself, and the other rows are the fewer
 densely      if forming A'DA from long rows is the greater part of the work
 sparsely     otherwise
 """
@@ -28,6 +28,7 @@ _ROW, _CALLS = 12, 1e5  # What a step costs for each row, and for being made fro
 _LONG = 3  # A row with an entry in one of so many columns is quicker dense.
 _FILLS = 12  # Entries in a row, from which a basis fills in if A'DA does.
 _SINGLE = 3e-4  # Of its diagonal entry: the least pivot with which float32 gives a useful step.
+_FREE = 1e-2  # Of the least d: the drag on an unknown that has no row of its own.
 _DEPENDENT = 1e-13  # The ridge that keeps equations that repeat each other from doing harm.
 
 
@@ -74,7 +75,8 @@ class Normal(ABC):
 
 def has_few_rows(lengths: np.ndarray, alone: np.ndarray, k: int) -> bool:
     """Whether to work by rows. `alone` has the column of each row with a single entry."""
-    return 2 * int(np.count_nonzero(lengths > 1)) <= k and len(np.unique(alone)) == k
+    m = int(np.count_nonzero(lengths > 1))
+    return 2 * m <= k and k - len(np.unique(alone)) <= m // 2
 
 
 def dense_rows(lengths: np.ndarray, k: int, *, by_rows: bool) -> np.ndarray:
@@ -240,7 +242,8 @@ class ByRows(Singles):
 
     def __init__(self, A: Mixed, inner: Normal) -> None:
         super().__init__(A)
-        self.inner, self.effort, self.full = inner, inner.effort, 10 * len(A.dense) > A.shape[1]
+        (n, k), m = A.shape, len(A.dense)
+        self.inner, self.effort, self.full = inner, inner.effort, 10 * m > k or 4 * m >= n - k
         self.work, self.drifts = np.zeros(inner.A.shape[0]), len(A.dense) > 0
 
     @classmethod
@@ -257,6 +260,7 @@ class ByRows(Singles):
 
     def factorise(self, D: np.ndarray) -> bool:
         self.weigh(D)
+        self.d[self.d == 0] = _FREE * self.d[self.d > 0].min(initial=np.inf)
         self.inner.ridge = max(self.ridge, _DEPENDENT)
         return self.inner.factorise(np.append(1 / self.d, self.give))
 

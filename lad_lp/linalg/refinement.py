@@ -11,7 +11,6 @@ from lad_lp.kernels.products import add_exactly
 
 _SETTLED = 1e-11  # Of an entry: a correction after which the next would be far below rounding.
 _CANCELLED = 1e-9  # Of its correction: an entry that is on its way to zero.
-FAINT = 1e-20  # Of the largest entry.
 _SUBNORMAL = 2e-308  # Where an entry on that way gets stuck.
 
 
@@ -30,26 +29,6 @@ def refine(value: np.ndarray, correction: Callable[[], np.ndarray]) -> bool:
         return False
     value[:, np.abs(value[0]) <= 1e3 * np.abs(change)] = 0.0
     return bool(size <= 1e-9 * np.abs(value[0]).max() or size < 1e-250)
-
-
-@strict_kernel
-def has_dust(value: np.ndarray) -> bool:
-    """Whether some entry is small enough to be a zero that refinement has missed.
-
-    A solve can leave the difference of two equal numbers, and then never touch it again.
-    """
-    least, most = np.inf, 0.0
-    for entry in value:
-        least, most = min(least, abs(entry)) if entry else least, max(most, abs(entry))
-    return least < FAINT * most
-
-
-def is_noise(
-    value: np.ndarray, solve: Callable[[np.ndarray], np.ndarray], errors: np.ndarray
-) -> np.ndarray:
-    """The entries of a solution that are smaller than the effect of these errors in its data."""
-    first, second = np.random.default_rng(0).standard_normal((2, len(errors))) * errors
-    return np.abs(value) <= np.maximum(np.abs(solve(first)), np.abs(solve(second)))
 
 
 @strict_kernel

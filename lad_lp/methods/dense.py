@@ -11,11 +11,9 @@ import numpy as np
 
 from lad_lp.core.budget import Budget
 from lad_lp.core.problem import Problem
-from lad_lp.core.rows import Rows
+from lad_lp.core.rows import Rows, added
 from lad_lp.core.solution import Claim, Start, Status
 from lad_lp.core.tolerances import ROUNDING
-from lad_lp.kernels.compiling import strict_kernel
-from lad_lp.kernels.products import add_row_exactly
 from lad_lp.kernels.threads import serial_blas
 from lad_lp.linalg.frame import frame_of
 from lad_lp.methods.exchange.driver import Algebra, Exchange, solved
@@ -42,13 +40,13 @@ class Block:
     def __init__(self, rows: Rows, linear: np.ndarray | None = None) -> None:
         self.given = rows = rows.densified()
         k = rows.A.shape[1]
-        self.linear = np.zeros((4, k)) if linear is None else linear
+        self.linear = np.zeros((3, k)) if linear is None else linear
         self.kinked: np.ndarray | None = None
         straight, hard = rows.census()
         if straight:
             rows = rows.spread()
-            self.kinked, self.linear = np.flatnonzero(rows.up + rows.down), self.linear.copy()
-            _add_straight_rows(rows.A, rows.up, rows.down, self.linear)
+            self.kinked, lines = np.flatnonzero(rows.up + rows.down), rows.take(np.flatnonzero(rows.up == -rows.down))
+            self.linear = added(self.linear[:3], lines.sums(lines.spread().up))
             rows = rows.take(self.kinked)
         if len(rows.y) == 0:
             rows, self.kinked = Rows.of(np.zeros((1, k)), 0.0, 0.0, 0.0), np.arange(0)
@@ -127,10 +125,9 @@ class Block:
         age: int = 0,
     ) -> Claim:
         """Exchange to the end, from what `starting` gave."""
-        exchange = Exchange(self.rows, algebra, budget, x, basis, dual, self.linear, rule, age)
-        claim = exchange.run()
+        claim = Exchange(self.rows, algebra, budget, x, basis, dual, self.linear, rule, age).run()
         if claim.status == Status.OPTIMAL and self.frame.null is not None:
-            claim = self._along_null_space(claim, self.frame.null, exchange)
+            claim = self._along_null_space(claim, self.frame.null)
         return self._among_given(claim)
 
     def _among_given(self, claim: Claim) -> Claim:
@@ -138,22 +135,11 @@ class Block:
             return claim
         return claim.among_all(self.kinked, np.array(self.given.spread().up))
 
-    def _along_null_space(self, claim: Claim, null: np.ndarray, exchange: Exchange) -> Claim:
+    def _along_null_space(self, claim: Claim, null: np.ndarray) -> Claim:
         """No kink stops a move along the null space, so the linear term must not favour one."""
         assert claim.dual is not None
-        pull = self.linear[0] + self.linear[1]
-        if (pull @ null).any():
-            errors = ROUNDING / 4 * (self.linear[2] + np.abs(claim.dual) @ np.abs(self.rows.A))
-            for j in np.flatnonzero(np.abs(pull @ null) > errors @ np.abs(null)):
-                d = exchange.levelled(null[:, j])
-                if abs(pull @ d) > errors @ np.abs(d):
-                    ray = np.sign(pull @ d) * d
-                    return Claim(Status.UNBOUNDED, claim.x, ray=ray)
+        if (rates := (self.linear[0] + self.linear[1]) @ null).any():
+            errors = ROUNDING * (self.linear[2] + np.abs(claim.dual) @ np.abs(self.rows.A))
+            for j in np.flatnonzero(np.abs(rates) > errors @ np.abs(null)):
+                return Claim(Status.UNBOUNDED, claim.x, ray=np.sign(rates[j]) * null[:, j])
         return claim._replace(aliased=self.frame.aliased)
-
-
-@strict_kernel
-def _add_straight_rows(A: np.ndarray, up: np.ndarray, down: np.ndarray, sums: np.ndarray) -> None:
-    for i in range(len(up)):
-        if up[i] != 0 and up[i] == -down[i]:
-            add_row_exactly(A, i, up[i], sums)

@@ -47,7 +47,7 @@ def run(problem: Problem, start: Start | None, budget: Budget) -> Iterator[Claim
         elif n > _TALL * (len(near) + _SPARE + k):
             yield among_near(_SPARE + 2 * k, budget, sparse.from_order)
         else:
-            yield sparse.from_order(problem.rows, np.zeros((1, k)), warm, near, len(near), budget)
+            yield sparse.from_order(problem, np.zeros((1, k)), warm, near, len(near), budget)
 
 
 def _from(start: Start, problem: Problem, budget: Budget) -> Claim | None:

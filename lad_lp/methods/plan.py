@@ -28,6 +28,8 @@ _LEAST_SCREENED = 3000  # Rows, for the same reason.
 _FEW_COLUMNS = 30  # Up to here a dense row is no slower than a sparse one.
 _MANY_COLUMNS = 150  # From here an interior point gets nearer than Newton steps, for its time.
 _FENCED = 1000  # Rows for each unknown, up to which it also does if many are constraints.
+_FAR = 2e8  # Operations in exchanges that take as long as an interior start,
+_FAR_BY_ROWS = 3e5  # and as one whose systems are only m by m.
 _SHORT = 4  # Entries in a row, up to which a bounded sum is as quick with its unknowns t.
 _PRICED = 128  # Columns from which leaving most of them out saves more than several solves cost.
 _SPARE_COLUMNS = 100  # Beyond the number of rows, from which a k by k matrix is worth avoiding.
@@ -53,6 +55,16 @@ def _is_square(problem: Problem) -> bool:
     return not is_sparse(entries, len(general) * k) and (n - k) * k <= max(4 * entries, 4 * _SMALL)
 
 
+def _is_far(problem: Problem) -> bool:
+    """Whether a square problem would take so many exchanges that an interior start pays.
+
+    They are about as many as the m rows with several entries that are not needed for a basis.
+    """
+    (n, k), fixed = problem.shape, len(np.unique(problem._singles[1]))
+    m = int(np.count_nonzero(problem._lengths > 1)) - (k - fixed)
+    return m <= k + fixed and k * m * (n - k) > (_FAR_BY_ROWS if 2 * fixed > k else _FAR)
+
+
 def _is_sparse(problem: Problem) -> bool:
     n, k = problem.shape
     if k <= _FEW_COLUMNS or n * k * k <= 4 * _SMALL or all(b.dense for b in problem.blocks):
@@ -61,7 +73,7 @@ def _is_sparse(problem: Problem) -> bool:
 
 
 def _is_tall(problem: Problem) -> bool:
-    """Whether a sample, of max(2.5 sqrt(n k), 60 k) rows at the median, is under a third of the rows."""
+    """Whether a sample, max(2.5 sqrt(n k), 60 k) for a median, is under a third of the rows."""
     return problem.shape[0] > max(_LEAST_SCREENED, 3 * expected_sample(problem))
 
 
@@ -114,7 +126,9 @@ ROUTES = (
     Route(lambda p: not (_is_small(p) or _is_sparse(p)), "reduce.near_rows"),
     # Newton start (if n > 5 k + 100), exchange near the fit, exchange.
     Route(_is_small, "dense"),
-    # Interior start (in basis pursuit, or if n <= 2 k and k (n - k)^2 > 2e8), exchange.
+    # Interior start, exchange.
+    Route(lambda p: _is_square(p) and _is_far(p), "interior"),
+    # Exchange.
     Route(_is_square, "square"),
     # Interior start, exchange.
     Route(_is_sparse, "interior"),

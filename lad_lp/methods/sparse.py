@@ -22,10 +22,10 @@ _FEW = 10  # Ties that exchanges settle sooner than a least-squares fit does.
 
 
 def from_order(
-    rows: Rows, linear: np.ndarray, start: Start, order: np.ndarray, count: int, budget: Budget
+    problem: Problem, linear: np.ndarray, start: Start, order: np.ndarray, count: int, budget: Budget
 ) -> Claim:
     """As `square.from_order`. The linear term becomes a last row."""
-    x, basis, dual, _ = start
+    rows, (x, basis, dual, _) = problem.rows, start
     if linear.any():
         rows = stack(
             [rows._replace(A=compressed(rows.A)), Rows.of(compressed(linear[:1]), 0, 1, -1)]

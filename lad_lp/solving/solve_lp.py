@@ -189,7 +189,8 @@ class Run:
 
     def _proved(self, statement: Statement) -> Solution:
         """The outcome by own code, against which that of a pure fit is held."""
-        return Run("auto", False, Budget(None, self.budget.seconds_left)).solve(statement)
+        best = Run("auto", False, Budget(None, self.budget.seconds_left)).solve(statement)
+        return best if best.x is None else replace(best, residuals=best.problem._residuals(best.x))
 
     def _feasible_point(self, lp: LinearProgram) -> Solution:
         """The outcome without the cost, which is never unbounded."""

@@ -46,7 +46,7 @@ def test_a_wild_start_does_no_harm(problem, size):
 @pytest.mark.parametrize("name", ["auto", "barrodale-roberts"])
 def test_an_own_code_that_gives_up_goes_up_the_ladder_and_not_to_an_oracle(monkeypatch, name):
     monkeypatch.setitem(vars(SOLVERS[name]), "run", planted.gives_up)
-    solution = ll.solve(MEDIAN, name)
+    solution = ll.solve(MEDIAN, name, start=[0])
     assert (solution.status, solution.solver, solution.x) == ("optimal", name, [2])
     assert "precondition" in solution.explain()
 

@@ -24,5 +24,5 @@ from lad_lp.methods.square import in_frame, in_own_coordinates
 
 def run(problem: Problem, start: Start | None, budget: Budget) -> Iterator[Claim]:
     with serial_blas():
-        claim = in_own_coordinates(problem, start, budget, interior=False)
-        yield claim or in_frame(Block(problem.rows), start, budget, interior=False)
+        claim = in_own_coordinates(problem, start, budget)
+        yield claim or in_frame(Block(problem.rows), start, budget)

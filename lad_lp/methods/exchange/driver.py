@@ -21,23 +21,16 @@ from lad_lp.core.budget import Budget
 from lad_lp.core.rows import Rows
 from lad_lp.core.solution import Claim, Status
 from lad_lp.core.tolerances import EPS, ROUNDING
-from lad_lp.linalg.refinement import has_dust, is_noise, refine
+from lad_lp.linalg.refinement import refine
 from lad_lp.methods.exchange import loop
 from lad_lp.methods.exchange.loop import Vertex
-from lad_lp.methods.exchange.refresh import (
-    DUST,
-    TIE,
-    column_defects,
-    restore_faint,
-    row_defects,
-    set_bounds,
-    settle,
-)
+from lad_lp.methods.exchange.refresh import TIE, column_defects, row_defects, set_bounds, settle
 
 BURST = 1 << 29  # Operations between two looks at the clock and at Ctrl-C.
 _PERTURBATIONS = (1e-7, 1e-10, 1e-14, 1e-18, 1e-22)  # Of a typical residual.
 _SLIGHT = 3  # From this one on, they are lost in the rounding of y.
 _MANY = 500  # Rows among which Bland's rule would take too long.
+_STEEPNESS = (4.0, 4e3)  # Of a constraint's slope, over the pull of all else together.
 _OPEN = (Status.LIMIT, Status.UNCERTIFIED)
 _FRUITLESS = 12  # Fresh starts that gain nothing, after which rounding has the upper hand.
 PIVOT = 1e-11  # Of a row's norm times the edge's size: the smallest pivot,
@@ -92,7 +85,7 @@ class Exchange:
     ) -> None:
         n, k = rows.A.shape
         self.rows, self.A, self.algebra, self.budget = rows, rows.matrix, algebra, budget
-        self.linear = np.zeros((4, k)) if linear is None else linear
+        self.linear = np.zeros((3, k)) if linear is None else linear
         self.rule = rule
         self.overlooked: float | np.ndarray = 0.0
         self.idle: float | np.ndarray = 0.0  # inf for each pin that is known to move no residual.
@@ -121,25 +114,19 @@ class Exchange:
     def _run(self) -> Claim:
         if not self.constraints:
             return self._claim(self._minimise(self.linear))
-        for attempt in range(len(_PERTURBATIONS)):
-            for steepness in (4.0, 4e3):
-                self._use_steep_slopes(steepness)
-                status = self._minimise(self.linear, attempt)
-                if status in _OPEN or (status == Status.OPTIMAL and not self.violated):
-                    return self._claim(status)
-            if self.violated:
-                self._use_violations_only()
-                status = self._minimise(0 * self.linear, attempt)
-                if status in _OPEN:
-                    return self._claim(status)
-                if self.violated and self._conflict_is_clear():
-                    return Claim(Status.INFEASIBLE, self.x[0].copy(), ray=self._dual())
-            tolerated = self.violated
-            self._use_true_slopes()
-            status = self._minimise(self.linear, attempt)
-            if self.violated <= tolerated or status in _OPEN:
-                break
-        return self._claim(status)
+        for steepness in _STEEPNESS:
+            self._use_steep_slopes(steepness)
+            status = self._minimise(self.linear)
+            if status in _OPEN or (status == Status.OPTIMAL and not self.violated):
+                return self._claim(status)
+        if self.violated:
+            self._use_violations_only()
+            if (status := self._minimise(0 * self.linear)) in _OPEN:
+                return self._claim(status)
+            if self.violated and self._conflict_is_clear():
+                return Claim(Status.INFEASIBLE, self.x[0].copy(), ray=self._dual())
+        self._use_true_slopes()
+        return self._claim(self._minimise(self.linear))
 
     def overlook(self, change: np.ndarray) -> None:
         """Solve as if y were changed by this much, which must be within each row's rounding."""
@@ -151,12 +138,6 @@ class Exchange:
         self._fit_basis(self.x, self.rows.y, self.shift)
         self.x[:, pinned] = 0.0
         return self.x[0].copy()
-
-    def levelled(self, direction: np.ndarray) -> np.ndarray:
-        """The direction, corrected so that it moves no row of the basis."""
-        d, zeros = np.stack([direction, 0 * direction]), np.zeros(len(self.shift))
-        self._fit_basis(d, Rows.of(self.rows.A, 0 * zeros, 0, 0).y, zeros)
-        return d[0]
 
     def _use_true_slopes(self) -> int:
         return set_bounds(*self.rows[2:], self.vertex.lower, self.vertex.upper, self.forbidden)
@@ -176,9 +157,9 @@ class Exchange:
         terms = self._dual() * self.rows.y
         return bool(terms.sum() > 4 * EPS * np.abs(terms).sum())
 
-    def _minimise(self, linear: np.ndarray, level: int = 0) -> Status:
+    def _minimise(self, linear: np.ndarray) -> Status:
         """Exchange with the slopes in hand, until a refreshed vertex is optimal."""
-        budget, least, perturbed, stalls, endings = self.budget, PIVOT, False, 0, 0
+        budget, least, perturbed, stalls, endings, level = self.budget, PIVOT, False, 0, 0, 0
         self.vertex.leeway[:] = self.idle
         exact, best, fruitless = self._refresh(linear, TIE), np.inf, 0
         while True:
@@ -262,27 +243,12 @@ class Exchange:
         else:  # Pins are about to leave, so this is not the end.
             vertex.slot_dual[:] = correction()
             return False
-        if has_dust(value[0]):
-            value[:, is_noise(value[0], algebra.solve_transposed, DUST * sums[2])] = 0.0
-        if self.rows.dense and np.count_nonzero(value[0]) < len(pins):
-            restore_faint(self.rows.A, sums, vertex, value)
         vertex.slot_dual[:] = value[0]
         return True
 
     def _fit_basis(self, x: np.ndarray, y: np.ndarray, shift: np.ndarray) -> bool:
         basis, defects = self.vertex.basis, np.empty(len(self.vertex.basis))
-        fitted = refine(
-            x, lambda: self.algebra.solve(row_defects(self.A, y, shift, basis, x, defects))
-        )
-        if has_dust(x[0]):
-            x[:, self._noise_in(x[0], DUST)] = 0.0
-        return fitted
-
-    def _noise_in(self, x: np.ndarray, share: float) -> np.ndarray:
-        """The entries of x that an error of this share in the basis would account for."""
-        basis = self.vertex.basis
-        terms = (abs(self.rows.A[basis.clip(0)]) @ np.abs(x)) * (basis >= 0)
-        return is_noise(x, self.algebra.solve, share * terms)
+        return refine(x, lambda: self.algebra.solve(row_defects(self.A, y, shift, basis, x, defects)))
 
     def _perturb(self, size: float) -> None:
         """Move each residual a random way further onto the side that its lambda is on."""
@@ -311,13 +277,6 @@ class Exchange:
 
     def _descends_without_end(self, linear: np.ndarray) -> bool:
         self.ray = d = self._ray()
-        if self._descends(d, linear):
-            return True
-        # Where rows are parallel but for their rounding, an entry that should be 0 is not quite.
-        d[self._noise_in(d, ROUNDING)] = 0.0
-        return self._descends(d, linear)
-
-    def _descends(self, d: np.ndarray, linear: np.ndarray) -> bool:
         change, error = -(self.rows.A @ d), ROUNDING * (abs(self.rows.A) @ np.abs(d))
         moving = np.abs(change) > error
         slopes = np.where(change > 0, self.vertex.upper, self.vertex.lower)[moving]

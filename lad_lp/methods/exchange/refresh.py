@@ -22,22 +22,9 @@ from lad_lp.kernels.products import (
     load_slopes,
     magnitude,
 )
-from lad_lp.linalg.refinement import FAINT
 from lad_lp.methods.exchange.loop import Vertex
 
 TIE = ROUNDING * 3 / 8  # Of a row's terms: a residual this small may have either sign.
-DUST = 1e-28  # Of a row's terms: the error that is left in twice the working precision.
-
-
-def restore_faint(A: np.ndarray, sums: np.ndarray, vertex: Vertex, value: np.ndarray) -> None:
-    """Where a lambda was taken for 0, but a column's other terms are as faint, cancel those."""
-    slots = np.flatnonzero(vertex.basis >= 0)
-    rows, given = A[vertex.basis[slots]], value[0, slots]
-    defects = column_defects(A, sums, vertex, value, np.empty(A.shape[1]))
-    for j in np.flatnonzero(np.abs(defects) > TIE * (sums[2] + np.abs(given) @ np.abs(rows))):
-        sizes = np.abs(rows[:, j]) * (given == 0)
-        if abs(defects[j]) < FAINT * sizes.max(initial=0.0) * np.abs(given).max(initial=0.0):
-            value[0, slots[sizes.argmax()]] = defects[j] / rows[sizes.argmax(), j]
 
 
 @strict_kernel

@@ -23,12 +23,8 @@ def run(method: Run, problem: Problem, start: Start | None, budget: Budget) -> I
     near = _near(problem)
     if near is not None:
         kept, n = np.flatnonzero(np.concatenate(near)), problem.shape[0]
-        fewer = Problem._of(
-            rows if keep.all() else rows.take(np.flatnonzero(keep))
-            for rows, keep in zip(problem.blocks, near, strict=True)
-        )
         budget.note("drop far bounds", problem.shape, f"{n - len(kept):,} dropped")
-        for claim in method(fewer, start and start.among(kept), budget):
+        for claim in method(problem._among(kept), start and start.among(kept), budget):
             if claim.status in (Status.OPTIMAL, Status.INFEASIBLE):
                 yield claim.among_all(kept, np.zeros(n))
     yield from method(problem, start, budget)

@@ -13,7 +13,7 @@ import numpy as np
 
 from lad_lp.core.budget import Budget
 from lad_lp.core.problem import Problem
-from lad_lp.core.rows import Rows, may_be_dense
+from lad_lp.core.rows import may_be_dense
 from lad_lp.core.solution import Claim, Start, Status
 from lad_lp.kernels.threads import serial_blas
 from lad_lp.methods import square
@@ -22,7 +22,7 @@ _WIDER = 4  # The factor by which the spare rows grow, if they are too few to ho
 _TRIAL = 50  # Exchanges beyond one for each unknown, after which a cold start is the better bet.
 
 # Solves some rows and a linear term, given those rows nearest first and how many seem fitted.
-Method = Callable[[Rows, np.ndarray, Start, np.ndarray, int, Budget], Claim]
+Method = Callable[[Problem, np.ndarray, Start, np.ndarray, int, Budget], Claim]
 
 
 class Resumed(Start):
@@ -77,11 +77,11 @@ def solve(
     while True:
         count = max(fitted, k) + spare
         kept[distances.argpartition(count)[:count] if count < n else slice(None)] = True
-        index, linear, merged = np.flatnonzero(kept), np.zeros((4, k)), np.where(kept, 0.0, sides)
+        index, linear, merged = np.flatnonzero(kept), np.zeros((3, k)), np.where(kept, 0.0, sides)
         linear[0] = problem._pulls(merged)
         order = distances[index].argsort(kind="stable")[: np.count_nonzero(kinked[index])]
         warm = Start(x, basis).among(index)._replace(dual=dual[index], near=True)
-        near = problem._take(index)
+        near = problem._among(index)
         claim = method(near, linear, warm, order, fitted, budget)
         if count < n and (claim.aliased or claim.status == Status.UNBOUNDED):
             spare *= _WIDER**2 if claim.aliased else _WIDER  # Only all rows can show a rank.

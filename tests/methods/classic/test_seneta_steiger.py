@@ -6,8 +6,7 @@ import pytest
 from scipy import sparse
 
 import lad_lp as ll
-from lad_lp.methods import plan, square
-from lad_lp.solving.solvers import SOLVERS
+from lad_lp.methods import plan
 from lad_lp.validation.families import KINDS, generate
 from tests.methods import steps
 
@@ -111,8 +110,7 @@ def test_basis_pursuit_takes_memory_in_proportion_to_its_matrix():
 
 
 def test_an_interior_start_leads_to_the_right_outcome_on_every_family(monkeypatch):
-    monkeypatch.setattr(square, "_is_far", lambda *_: True)
-    monkeypatch.setitem(vars(SOLVERS["auto"]), "run", square.run)
+    monkeypatch.setattr(plan, "ROUTES", [plan.Route(lambda _: True, "interior")])
     for family, problem in generate(KINDS, 140, 0):
         auto, named = ll.solve(problem), ll.solve(problem, METHOD)
         assert (auto.solver, auto.certificate.ok, auto.status) == ("auto", True, named.status), (

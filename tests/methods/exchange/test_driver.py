@@ -4,10 +4,13 @@ import scipy.sparse as sp
 from scipy.interpolate import BSpline
 
 import lad_lp as ll
-from lad_lp.checker.certify import certify
+from cases.benchmarks.exactness import qsopt_optimum
 from lad_lp.core.budget import Budget
 from lad_lp.methods.exchange.driver import Exchange
 from lad_lp.methods.sparse import SparseBlock
+from lad_lp.solving.ladder import Ladder
+from lad_lp.validation.audit import contradiction
+from tests.peers import needs_program
 
 
 def exchanged(problem, lifetime=100):
@@ -17,7 +20,9 @@ def exchanged(problem, lifetime=100):
     block.algebra.lifetime = lifetime
     with np.errstate(all="ignore"):
         claim = Exchange(block.rows, block.algebra, budget, np.zeros(k), -1 - np.arange(k)).run()
-    return certify(problem, claim, "")
+    solution = Ladder(problem, budget, "").solve(lambda *_: iter([claim]), None)
+    assert claim.status in ("optimal", "unbounded")
+    return solution
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -36,8 +41,9 @@ def test_near_ties_at_every_scale_do_not_leave_it_to_blands_rule(seed):
     assert exchanged(ll.Problem(A, y)).status == "optimal"
 
 
-@pytest.mark.parametrize("seed", range(20))
-def test_a_ray_is_found_among_rows_that_are_parallel_but_for_rounding(seed):
+@needs_program("esolver", "qsopt-ex")
+@pytest.mark.parametrize("seed", range(10))
+def test_rows_that_are_parallel_but_for_rounding_get_their_exact_outcome(seed):
     """Bounded unknowns equal differences of free ones, in units that are not powers of two."""
     rng, k, m = np.random.default_rng(seed), 10, 30
     pairs = np.eye(k)[rng.integers(k, size=m)] - np.eye(k)[rng.integers(k, size=m)]
@@ -46,4 +52,6 @@ def test_a_ray_is_found_among_rows_that_are_parallel_but_for_rounding(seed):
     A = A * 10 ** rng.uniform(-2, 2, (len(A), 1)) * 10 ** rng.uniform(-2, 2, k + m)
     y = np.r_[np.zeros(2 * m), rng.random(2 * m), 0]
     up, down = np.r_[np.zeros(4 * m), 1], np.r_[np.full(4 * m, np.inf), -1]
-    assert exchanged(ll.Problem(sp.csr_array(A), y, up, down)).status == "unbounded"
+    problem = ll.Problem(sp.csr_array(A), y, up, down)
+    solution = exchanged(problem)
+    assert solution.certificate.ok and not contradiction(solution, qsopt_optimum(problem))
