@@ -176,7 +176,9 @@ class Problem:
         for block in self.blocks:
             low, high = index.searchsorted([first, first + len(block.y)])
             if low < high:
-                parts.append(block if high - low == len(block.y) else block.take(index[low:high] - first))
+                parts.append(
+                    block if high - low == len(block.y) else block.take(index[low:high] - first)
+                )
             first += len(block.y)
         return Problem._of(parts)
 

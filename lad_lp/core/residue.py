@@ -47,7 +47,9 @@ def likely_residue(A: Matrix, index: np.ndarray, beside: Iterable[Matrix]) -> np
     """
     if isinstance(A, np.ndarray) and len(index):  # One column rules out most rows.
         beside = list(beside)
-        index = index[np.abs(A[index, 0]) <= RESIDUE * max(_column_sizes(M[:, :1])[0] for M in (A, *beside))]
+        index = index[
+            np.abs(A[index, 0]) <= RESIDUE * max(_column_sizes(M[:, :1])[0] for M in (A, *beside))
+        ]
     if len(index):
         index = index[np.asarray((abs(A[index]) == 1).sum(axis=1)).ravel() == 0]
     return index[residue_rows(A[index], beside)] if len(index) else index

@@ -45,7 +45,10 @@ class Block:
         straight, hard = rows.census()
         if straight:
             rows = rows.spread()
-            self.kinked, lines = np.flatnonzero(rows.up + rows.down), rows.take(np.flatnonzero(rows.up == -rows.down))
+            self.kinked, lines = (
+                np.flatnonzero(rows.up + rows.down),
+                rows.take(np.flatnonzero(rows.up == -rows.down)),
+            )
             self.linear = added(self.linear[:3], lines.sums(lines.spread().up))
             rows = rows.take(self.kinked)
         if len(rows.y) == 0:

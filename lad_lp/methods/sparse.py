@@ -22,7 +22,12 @@ _FEW = 10  # Ties that exchanges settle sooner than a least-squares fit does.
 
 
 def from_order(
-    problem: Problem, linear: np.ndarray, start: Start, order: np.ndarray, count: int, budget: Budget
+    problem: Problem,
+    linear: np.ndarray,
+    start: Start,
+    order: np.ndarray,
+    count: int,
+    budget: Budget,
 ) -> Claim:
     """As `square.from_order`. The linear term becomes a last row."""
     rows, (x, basis, dual, _) = problem.rows, start

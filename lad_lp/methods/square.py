@@ -37,7 +37,9 @@ def run(problem: Problem, start: Start | None, budget: Budget) -> Iterator[Claim
 def in_own_coordinates(problem: Problem, start: Start | None, budget: Budget) -> Claim | None:
     """Where the columns are clearly independent, no frame is needed."""
     matrix = split([block.A for block in problem.blocks])
-    return _exchanged(problem.rows, matrix, None, start, partial(_first_basis, problem.rows, start), budget)
+    return _exchanged(
+        problem.rows, matrix, None, start, partial(_first_basis, problem.rows, start), budget
+    )
 
 
 def from_order(
@@ -52,7 +54,9 @@ def from_order(
     rows, k, claim = problem.rows, problem.shape[1], None
     if k > _NARROW:
         first = partial(_among_first, order, max(count, k))
-        claim = _exchanged(rows, split([block.A for block in problem.blocks]), linear, start, first, budget)
+        claim = _exchanged(
+            rows, split([block.A for block in problem.blocks]), linear, start, first, budget
+        )
     return claim or Block(rows, linear).solve(budget, start)
 
 
@@ -99,5 +103,3 @@ def _among_first(order: np.ndarray, count: int, algebra: Tableau) -> Elimination
     """A basis from the first `count` of these rows, and where they fall short, from the next."""
     late = (np.arange(len(order)) - count + 1.0).clip(0, _HANDICAP)
     return algebra.choose(order, np.maximum(_HANDICAP * late, 1.0))
-
-

@@ -248,7 +248,9 @@ class Exchange:
 
     def _fit_basis(self, x: np.ndarray, y: np.ndarray, shift: np.ndarray) -> bool:
         basis, defects = self.vertex.basis, np.empty(len(self.vertex.basis))
-        return refine(x, lambda: self.algebra.solve(row_defects(self.A, y, shift, basis, x, defects)))
+        return refine(
+            x, lambda: self.algebra.solve(row_defects(self.A, y, shift, basis, x, defects))
+        )
 
     def _perturb(self, size: float) -> None:
         """Move each residual a random way further onto the side that its lambda is on."""
