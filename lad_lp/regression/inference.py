@@ -66,7 +66,7 @@ class Inference:
     rows: np.ndarray
     _known: dict[Any, np.ndarray] = field(default_factory=dict)
 
-    def degrees(self, method: Method) -> int:
+    def residual_degrees(self, method: Method) -> int:
         """The residual degrees of freedom, if the sample allows this method."""
         self.sample.require_enough_rows(open_ended=method.name == "rank")
         with quiet_blas(self.sample.X):
@@ -77,12 +77,12 @@ class Inference:
 
     def degrees_of(self, method: Method) -> int:
         """Those of a t test, which with clusters are one fewer than the clusters."""
-        clusters, degrees = self._clusters(method), self.degrees(method)
+        clusters, degrees = self._clusters(method), self.residual_degrees(method)
         return degrees if clusters is None else min(int(clusters.max()), degrees)
 
     def root(self, method: Method) -> np.ndarray:
         """M, with M M' the covariance. The bootstrap's has a column for each draw."""
-        self.degrees(method)
+        self.residual_degrees(method)
         if method.name in _INVERTED:
             raise InferenceError(f"the method {method.name!r} gives no covariance; use 'nid'")
         if method.name == "bootstrap":
@@ -123,7 +123,7 @@ class Inference:
         return self.sample.coef + np.outer([-z, z], self.std_errors(method))
 
     def _quantile(self, method: Method, alpha: float) -> float:
-        return float(-stdtrit(self.degrees(method), as_tau(alpha, "alpha") / 2))
+        return float(-stdtrit(self.residual_degrees(method), as_tau(alpha, "alpha") / 2))
 
     def _clusters(self, method: Method) -> np.ndarray | None:
         """Each row's cluster, counted from 0."""

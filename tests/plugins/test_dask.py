@@ -198,7 +198,7 @@ def test_a_delayed_value_is_refused_with_the_cure():
 
 
 def test_the_residuals_outlive_the_name_of_persisted_data():
-    local = {"host": "127.0.0.1", "dashboard_address": None, "processes": False}
+    local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None, "processes": False}
     with Client(n_workers=1, silence_logs=50, **local) as client:
         frame = pd.DataFrame({"x": np.arange(12.0), "y": np.arange(12.0) ** 2})
         data = dd.from_pandas(frame, npartitions=2).persist()
