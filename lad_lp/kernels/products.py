@@ -285,7 +285,8 @@ case(add_rows_exactly, np.ndarray, strict=True)(_dense_sums(exactly=True))
 @case(add_rows, Csr, strict=True)
 def _sparse_add_rows(A: Csr, start: int, count: int, weights: np.ndarray, sums: np.ndarray) -> None:
     for i in range(count):
-        add_row_exactly(A, start + i, weights[i], sums)
+        if weights[i] != 0:
+            add_row_exactly(A, start + i, weights[i], sums)
 
 
 @case(add_row_exactly, np.ndarray, strict=True)

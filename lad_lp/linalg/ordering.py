@@ -50,7 +50,7 @@ def plan(A: Matrix) -> Plan | None:
     """The cheaper of the given order, which suits a band, and minimum degree. None if too large."""
     k = A.shape[1]
     assembly = (lengths := np.diff(A.indptr).astype(float)) @ lengths
-    given = _plan(A, np.arange(k), min(MOST_ENTRIES, 20 * A.nnz + 1_000_000))
+    given = _plan(A, np.arange(k), min(MOST_ENTRIES, 2 * A.nnz + 1_000_000))
     if given and given.cost < 3 * assembly + _ORDERING:
         return given
     if lengths.max() ** 2 > 2 * MOST_ENTRIES:

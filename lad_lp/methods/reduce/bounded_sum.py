@@ -20,7 +20,7 @@ from lad_lp.methods.reduce.epigraph import Epigraph
 from lad_lp.methods.reduce.near_rows import Resumed
 
 _MOST_SOLVES = 60
-_STRIDE, _FURTHEST = 4.0, 1e12  # The factor by which mu moves in search of a bracket, and in all.
+_STRIDE, _FURTHEST = 3.0, 1e12  # The factor by which mu moves in search of a bracket, and in all.
 _NEAR = 0.03  # The change in mu after which the last basis is still a good start.
 _CLOSE = 3  # Rows in which two bases differ, from which their objectives' crossing is tried.
 
@@ -38,9 +38,11 @@ def run(method: Run, form: Epigraph, budget: Budget) -> Iterator[Claim]:
     if over is not None and over.excess <= 0:
         yield form.restored(over.claim, 0.0, None)
         return
-    mu, last, pulls = form.likely_multiplier(), None, [1.0, 1.0]
-    for _ in range(_MOST_SOLVES):
-        if over is None or (trial := _tried(method, form, mu, last, budget)) is None:
+    mu, found = form.likely_multiplier(), list[_Trial]()
+    furthest = _FURTHEST * mu
+    while over is not None and len(found) < _MOST_SOLVES and mu < furthest:
+        last = min(found, key=lambda trial: abs(trial.mu - mu), default=None)
+        if (trial := _tried(method, form, mu, last, budget)) is None:
             return
         repeated = any(end and _apart(trial, end) == 0 for end in (over, under))
         if repeated and under is not None and mu == _crossing(over, under):
@@ -50,32 +52,39 @@ def run(method: Run, form: Epigraph, budget: Budget) -> Iterator[Claim]:
             budget.note("search multiplier", form.problem.shape, f"found at {mu:.6g}")
             yield form.restored(trial.claim, mu, share * (other.claim.x - trial.claim.x))
             return
-        met = bool(trial.excess <= SPREAD * abs(form.bound))
+        met = trial.excess <= SPREAD * abs(form.bound)
         over, under = (over, trial) if met else (trial, under)
-        # Illinois: an end that stays counts for less, so that both close in.
-        pulls[met], pulls[not met] = (
-            1.0,
-            pulls[not met] / (2 if last and (last.excess <= 0) == met else 1),
-        )
-        last = trial if trial.claim.basis is not None else last
-        if under is None:
-            mu *= _STRIDE
-        elif over.excess == np.inf or (over.mu == 0 and not repeated):
-            mu = (over.mu * under.mu) ** 0.5 or under.mu / _STRIDE
-        elif repeated or _apart(over, under) <= _CLOSE:
+        found.append(trial)
+        if under and over.excess < np.inf and (_apart(over, under) <= _CLOSE or (repeated and met)):
             mu = _crossing(over, under)
         else:
-            above, below = pulls[0] * over.excess, -pulls[1] * min(under.excess, 0.0)
-            mu = over.mu * (under.mu / over.mu) ** (above / (above + below))
-        if not mu < _FURTHEST * form.likely_multiplier():
-            return
+            mu = _next(found, over, under)
+
+
+def _next(found: list[_Trial], over: _Trial, under: _Trial | None) -> float:
+    """Where many rows make the sum smooth, it falls about as a + b / mu^2. That gives a secant."""
+    low, high, now = over.mu, under.mu if under else np.inf, found[-1]
+    if len(found) > 1 and np.isfinite(fall := found[-2].excess - now.excess) and fall != 0:
+        inverse = now.mu**-2 - now.excess * (found[-2].mu ** -2 - now.mu**-2) / fall
+        step = (inverse**-0.5 if inverse > 0 else np.inf) - now.mu
+        # The search ends between two neighbours, so a short step aims to pass the root.
+        mu = now.mu + step * (2 if 10 * abs(step) < min(high - low, _NEAR * 10 * now.mu) else 1)
+        if max(low, now.mu / _STRIDE**2) < mu < min(high, _STRIDE**2 * now.mu):
+            return float(mu)
+    if under is None or low == 0:
+        return _STRIDE * low if under is None else high / _STRIDE
+    return (
+        _crossing(over, under)
+        if high < _STRIDE * low and over.excess < np.inf
+        else (low * high) ** 0.5
+    )
 
 
 def _tried(
     method: Run, form: Epigraph, mu: float, last: _Trial | None, budget: Budget
 ) -> _Trial | None:
     start: Start | None = None
-    if last is not None and last.claim.x is not None:
+    if last is not None and last.claim.basis is not None and last.claim.x is not None:
         near = abs(mu - last.mu) < _NEAR * mu
         start = (
             Resumed(last.claim.x, last.claim.basis, last.claim.dual)
