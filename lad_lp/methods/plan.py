@@ -92,7 +92,7 @@ def _is_penalised(problem: Problem) -> bool:
     k = problem.shape[1]
     if k < _PRICED or _is_small(problem):
         return False
-    general = problem._lengths > 1
+    general = (problem._lengths > 1) & (problem.up > -problem.down)
     count = int(np.count_nonzero(general))
     if not count or is_sparse(int(problem._lengths[general].sum()), count * k):
         return False

@@ -113,6 +113,19 @@ def test_a_slack_bound_on_a_sum_costs_no_search():
     assert (result.status, result.objective) == ("optimal", 0) and result.solution.iterations < 20
 
 
+def test_a_level_face_of_many_dimensions_is_crossed_by_exchanges():
+    (X, y), b = data(np.random.default_rng(0), 2000, 5), ll.Variable(5)
+    worst = ll.maximum(*[ll.l1(y[i::10] - X[i::10] @ b) for i in range(10)])
+    result = ll.Model(worst).solve()
+    assert result.status == "optimal" and "precondition" not in result.explain()
+
+
+def test_a_linear_cost_over_a_box_is_not_priced_a_few_columns_at_a_time():
+    b = ll.Variable(3000, lower=0, upper=1)
+    result = ll.Model(np.random.default_rng(0).normal(size=3000) @ b).solve()
+    assert result.status == "optimal" and "price" not in result.explain()
+
+
 def test_high_differences_over_long_stretches_leave_few_exchanges():
     y = np.sin(np.linspace(0, 9, 6000)) + 0.1 * np.random.default_rng(0).normal(size=6000)
     b = ll.Variable(6000)

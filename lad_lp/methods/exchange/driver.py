@@ -161,7 +161,12 @@ class Exchange:
         """Exchange with the slopes in hand, until a refreshed vertex is optimal."""
         budget, least, perturbed, stalls, endings, level = self.budget, PIVOT, False, 0, 0, 0
         self.vertex.leeway[:] = self.idle
-        exact, best, fruitless = self._refresh(linear, TIE), np.inf, 0
+        exact, best, fewest, fruitless = (
+            self._refresh(linear, TIE),
+            np.inf,
+            len(self.shift) + self.x.size,
+            0,
+        )
         while True:
             rule = self.rule if level < len(_PERTURBATIONS) and stalls < 40 else loop.BLAND
             most = min(BURST // self.algebra.cost + 1, self.algebra.lifetime - self.age)
@@ -205,7 +210,11 @@ class Exchange:
             exact = self._refresh(linear, TIE if endings < 4 else EPS * ROUNDING * 1e3)
             if worn:
                 loss = self.vertex.dual @ self.vertex.r - linear[0] @ self.x[0]
-                best, fruitless = min(best, loss), 0 if loss < best else fruitless + 1
+                pins = np.count_nonzero(
+                    self.vertex.basis < 0
+                )  # On a level face, they show progress.
+                fruitless = 0 if loss < best or pins < fewest else fruitless + 1
+                best, fewest = min(best, loss), min(fewest, pins)
 
     def _unperturbed(self, linear: np.ndarray, status: Status) -> Status:
         self.shift[:] = self.overlooked

@@ -15,9 +15,13 @@ import numpy as np
 from lad_lp.core.budget import Budget
 from lad_lp.core.problem import Problem
 from lad_lp.core.solution import Claim, Run, Start, Status, scattered
+from lad_lp.methods.reduce.near_rows import Resumed
 
+_SAMPLE = 64  # Rows from which the columns' sizes are taken.
 _FIRST = 20  # Columns that are taken in at a time, or else as many as are in use.
 _FORGETFUL = 8  # Rounds in which columns that came back to 0 leave. Later ones stay, so it ends.
+_SOON = 0.9  # Of its slope: a lambda that a small change may take past it.
+_WIDEST = 1000  # Columns in a part, which is dense.
 _MOST = 0.6  # The share of all columns from which the rest are not worth leaving out.
 _NOISE = 1e-11  # Of a range: an excess that rounding may have made. The checker has the last word.
 
@@ -35,8 +39,16 @@ def anchors_of(problem: Problem) -> np.ndarray:
 def run(method: Run, problem: Problem, start: Start | None, budget: Budget) -> Iterator[Claim]:
     (n, k), anchors = problem.shape, anchors_of(problem)
     active, prices = anchors < 0, _Prices(problem)
+    # At a vertex, no more unknowns than there are other rows can be away from their own kinks.
+    most = min(_MOST * k, 2 * (n - len(prices.rows)) + 3 * _FIRST, _WIDEST)
     if start is not None:
         active |= start.x != 0
+    if isinstance(start, Resumed) and start.dual is not None:
+        held = start.dual[anchors]
+        active |= (
+            np.maximum(held - _SOON * problem.up[anchors], -held - _SOON * problem.down[anchors])
+            > 0
+        )
     if not active.any():
         sides = np.where(problem.y > 0, problem.up, -problem.down)
         active[
@@ -44,39 +56,42 @@ def run(method: Run, problem: Problem, start: Start | None, budget: Budget) -> I
         ] = True
         active[0] |= not active.any()
     for turn in count():
-        if np.count_nonzero(active) > _MOST * k:
+        if np.count_nonzero(active) > most:
             break
         live, rows = (
             np.flatnonzero(active),
             np.delete(np.arange(n), prices.rows[~active[prices.columns]]),
         )
         *_, claim = method(_part(problem, rows, live), _narrowed(start, rows, live), budget)
-        ray = claim.status == Status.INFEASIBLE
-        claim = claim.among_all(rows, np.zeros(n)).in_all_columns(live, k)._replace(factors=None)
-        given = claim.ray if ray else claim.dual
-        if claim.status == Status.LIMIT or (claim.status == Status.UNBOUNDED):
+        claim = _widened(claim.among_all(rows, np.zeros(n)), active, anchors)
+        if claim.status in (Status.LIMIT, Status.UNBOUNDED):
             yield claim._replace(basis=None, dual=None, aliased=())
             break
+        ray = claim.status == Status.INFEASIBLE
+        given = claim.ray if ray else claim.dual
         if given is None or claim.x is None:
             break
+        if turn == 0 and isinstance(start, Resumed) and claim.status == Status.OPTIMAL:
+            yield claim  # It is likely to hold, and the checker prices the columns too.
         dearest, given = prices.dearest(given, active, ray=ray)
-        budget.note(
-            "price columns", problem.shape, f"{len(live):,} in use, {len(dearest):,} wanted"
-        )
-        if ray:
-            claim, start = claim._replace(ray=given), None
-        elif claim.basis is not None and claim.x is not None:
-            aliased = tuple(j for j in claim.aliased if active[j])
-            basis = np.append(claim.basis, anchors[~active])
-            start = Start(claim.x, basis, given)
-            claim = claim._replace(dual=given, basis=basis, aliased=aliased)
+        budget.note("price columns", (n, k), f"{len(live):,} in use, {len(dearest):,} wanted")
+        kind = Resumed if len(dearest) <= _FIRST // 2 else Start
+        start = None if ray else kind(claim.x, claim.basis, given)
         if len(dearest) == 0:
-            yield claim
+            yield claim._replace(ray=given) if ray else claim._replace(dual=given)
             break
         if turn < _FORGETFUL and start is not None and start.basis is not None:
             active[anchors >= 0] &= ~np.isin(anchors[anchors >= 0], start.basis, kind="table")
-        active[dearest[: max(_FIRST, np.count_nonzero(active))]] = True
+        active[dearest[: max(_FIRST, int(np.count_nonzero(active)))]] = True
     yield from method(problem, start, budget)
+
+
+def _widened(claim: Claim, active: np.ndarray, anchors: np.ndarray) -> Claim:
+    """A claim about the active columns as one about all, with the others' anchors in the basis."""
+    claim = claim.in_all_columns(np.flatnonzero(active), len(active))
+    basis = None if claim.basis is None else np.append(claim.basis, anchors[~active])
+    aliased = tuple(j for j in claim.aliased if active[j])
+    return claim._replace(basis=basis, aliased=aliased, factors=None)
 
 
 def _part(problem: Problem, rows: np.ndarray, columns: np.ndarray) -> Problem:
@@ -106,8 +121,13 @@ class _Prices:
     def __init__(self, problem: Problem) -> None:
         self.problem, (self.rows, self.columns, self.entries) = problem, problem._singles
         self.y, self.up, self.down = (v[self.rows] for v in (problem.y, problem.up, problem.down))
-        samples = (block.thinned(1 << 16).A for block in problem.blocks)
-        self.sizes = sum(np.ones(A.shape[0]) @ abs(A) for A in samples)
+        samples = (
+            block.A[:: len(block.y) // _SAMPLE + 1]
+            for block in problem.blocks
+            if block.dense or block.A.nnz > len(block.y)
+        )
+        sizes = sum((np.ones(A.shape[0]) @ abs(A) for A in samples), np.zeros(problem.shape[1]))
+        self.sizes = np.where(sizes > 0, sizes, sizes.mean() or 1.0)
 
     def dearest(
         self, dual: np.ndarray, active: np.ndarray, *, ray: bool
