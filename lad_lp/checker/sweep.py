@@ -35,7 +35,7 @@ FAULTS = {
 LOSS, LOSS_LOW = 0, 1  # The objective, in two parts.
 ERROR = 2  # A bound on its error.
 GAP = 3  # What it exceeds y.lambda by.
-STAKE = 4  # The sum over the rows on the fit of |y|, times their slope or lambda.
+STAKE = 4  # The sum over the rows on the fit of |y|, times their steepest finite slope.
 DOUBTS = (
     5  # Constraints outside the basis that are met to within the radius, but perhaps not quite.
 )
@@ -188,7 +188,7 @@ def _sweep(
             totals[ERROR] += max(abs(slope), abs(given)) * error
             totals[GAP] += abs((slope - given) * r)
             if abs(r) <= ROUNDING * size:
-                totals[STAKE] += abs(y[row]) * max(steepest, abs(dual[row]))
+                totals[STAKE] += abs(y[row]) * steepest
             residuals[row], used[i] = r, 0.0 if basic else given
         if exactly:
             add_rows_exactly(A, start, count, used, sums)

@@ -120,6 +120,11 @@ def _weighed(
     worst, shrink = _against_bounds(dual, rows.up, rows.down, excess)
     error += EPS * abs(found.objective)
     found.lower, found.upper = found.objective - gap - 2 * error, found.objective + 2 * error
+    # A constraint's y counts at its price, but excuses only errors in the sums, and no gap.
+    excused, stake = (
+        TIGHT * abs(found.objective) + SLIGHT * stake,
+        stake + np.abs(dual[0]).dot(np.abs(rows.y)),
+    )
     found.allowance = TIGHT * abs(found.objective) + SLIGHT * stake
     if worst >= 0:
         found.excess = excess
@@ -143,10 +148,10 @@ def _weighed(
         return found, rough
     # A blunder makes any enclosure look tight, so the gap must be small beside the fitted y too.
     if not found.fault and not (
-        found.upper - found.lower <= found.allowance and gap <= TIGHT * stake
+        found.upper - found.lower <= found.allowance and gap <= min(excused, TIGHT * stake)
     ):
         found.fault = f"the objective may be {found.upper - found.lower:.3g} above the least"
-        rough = gap <= found.allowance
+        rough = gap <= excused
     return found, rough
 
 

@@ -76,7 +76,7 @@ class Normal(ABC):
 def has_few_rows(lengths: np.ndarray, alone: np.ndarray, k: int) -> bool:
     """Whether to work by rows. `alone` has the column of each row with a single entry."""
     m = int(np.count_nonzero(lengths > 1))
-    return 2 * m <= k and k - len(np.unique(alone)) <= m // 2
+    return 2 * m <= k and k - int(np.count_nonzero(np.bincount(alone))) <= m // 2
 
 
 def dense_rows(lengths: np.ndarray, k: int, *, by_rows: bool) -> np.ndarray:

@@ -80,7 +80,10 @@ def _minimum_degree(A: Matrix) -> np.ndarray:
     pattern = sparse.csr_array((np.ones(A.nnz), A.indices, A.indptr), shape=A.shape)
     graph = sparse.csr_array(pattern.T @ pattern + sparse.eye_array(A.shape[1]))
     degrees = np.diff(graph.indptr)
-    crowded = degrees > max(10 * len(degrees) ** 0.5, np.median(degrees))
+    k, usual = len(degrees), np.median(degrees)
+    if 3 * degrees.min() > k:  # It all fills in, whatever the order.
+        return np.arange(k)
+    crowded = degrees > max(min(10 * k**0.5, 50 * usual + 200), usual)
     # Columns with less degree than all their neighbours, such as the levels of a large factor.
     ranks = degrees * len(degrees) + np.arange(len(degrees))
     first = ~crowded & (np.minimum.reduceat(ranks[graph.indices], graph.indptr[:-1]) == ranks)

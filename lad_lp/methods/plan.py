@@ -60,7 +60,7 @@ def _is_far(problem: Problem) -> bool:
 
     They are about as many as the m rows with several entries that are not needed for a basis.
     """
-    (n, k), fixed = problem.shape, len(np.unique(problem._singles[1]))
+    (n, k), fixed = problem.shape, int(np.count_nonzero(np.bincount(problem._singles[1])))
     m = int(np.count_nonzero(problem._lengths > 1)) - (k - fixed)
     return m <= k + fixed and k * m * (n - k) > (_FAR_BY_ROWS if 2 * fixed > k else _FAR)
 

@@ -138,7 +138,7 @@ def _follow(path: Path, budget: Budget, patience: int = PATIENCE, astray: float 
     """Step along the path, and return the point of least error."""
     n, k = path.rows.A.shape
     best, mark, stalled = Answer(path.x, path.point.dual.copy(), path.error), path.error, 0
-    full = path.normal.full
+    full, fewest = path.normal.full, n
     firmed = full or k < BAND
     few = n if n > max((TALL_AND_FULL if full else TALL) * k, 2000) else 0
     few *= full or path.normal.effort < 2 or n > k * k  # Or else the factor is most of the work.
@@ -162,7 +162,10 @@ def _follow(path: Path, budget: Budget, patience: int = PATIENCE, astray: float 
         if not firmed and (path.slipping or stalled >= 2) and NEAR / 10 < path.error < ROUGH / 20:
             firmed, stalled, path.normal = True, 0, Banded.of(path.rows.A) or path.normal
         mark, stalled = (path.error, 0) if path.error < 0.8 * mark else (mark, stalled + 1)
-        if path.error < best.error:
+        # Near the end the error may be all rounding, while rows are still being decided.
+        if clearer := path.error < NEAR and path.undecided < 0.7 * fewest:
+            fewest, stalled = path.undecided, 0
+        if path.error < best.error or clearer:
             best = Answer(path.x, path.point.dual.copy(), path.error)
     return best
 
