@@ -10,31 +10,22 @@ import numpy as np
 import scipy.sparse as sp
 
 import lad_lp as ll
-from cases.benchmarks.peers import Timed, best_time, run_quantreg
+from cases.benchmarks.peers import PATIENCE, Timed, best_time, run_quantreg
 
 _SECONDS = 0.3  # For which a call is repeated.
 _MOST_DENSE = 3e7  # Entries that a dense peer is given.
 _FAR = 1e4  # Times the sum of |y|: the response of a row that stands for a linear term.
 
 
-def highs(problem: ll.Problem, form: str, solver: str) -> Timed:
-    lp = ll.to_lp(problem, form).lp
-    model = lp.to_highs()
+def highs(problem: ll.Problem, form: str, solver: str, presolve: str) -> Timed:
+    model = ll.to_lp(problem, form).lp.to_highs()
     model.setOptionValue("solver", solver)
-
-    def run() -> None:
-        model.clearSolver()
-        model.run()
-
-    times = []
-    for presolve in ("off", "on") if form == "dual" else ("on",):
-        model.setOptionValue("presolve", presolve)
-        model.setOptionValue("time_limit", model.getRunTime() + 1 + 3 * min(times, default=1e6))
-        times.append(best_time(run, _SECONDS)[0])
-        if times[-1] == min(times):
-            found = model.getSolution()
-            x = np.array(found.row_dual if form == "dual" else found.col_value)
-    return min(times), x[: problem.shape[1]]
+    model.setOptionValue("presolve", presolve)
+    seconds, _ = best_time(lambda: (model.clearSolver(), model.run()), _SECONDS)
+    found = model.getSolution()
+    return seconds, np.array(found.row_dual if form == "dual" else found.col_value)[
+        : problem.shape[1]
+    ]
 
 
 def clarabel(problem: ll.Problem) -> Timed:
@@ -55,7 +46,7 @@ def clarabel(problem: ll.Problem) -> Timed:
     return seconds, np.array(found.z[:k])
 
 
-def quantreg(problem: ll.Problem) -> Timed:
+def quantreg(problem: ll.Problem, patience: float = PATIENCE) -> Timed:
     """`sfn` or `sfnc`, whose argument `rhs` takes any slopes."""
     A, y, up, down = sp.csr_array(problem.A), problem.y, problem.up, problem.down
     width = up + down
@@ -67,11 +58,11 @@ def quantreg(problem: ll.Problem) -> Timed:
     arrays = {"y": width[soft] * y[soft], "rhs": floor @ A}
     arrays |= {"data": X.data, "indices": X.indices, "indptr": X.indptr, "shape": X.shape}
     if np.isfinite(width).all():
-        return run_quantreg(arrays, "sfn", 0.5, _SECONDS)
+        return run_quantreg(arrays, "sfn", 0.5, _SECONDS, patience)
     G = sp.vstack([A[np.isinf(up)], -A[np.isinf(down)]], "csr").sorted_indices()
     arrays |= {"Gdata": G.data, "Gindices": G.indices, "Gindptr": G.indptr, "Gshape": G.shape}
     arrays["h"] = np.r_[y[np.isinf(up)], -y[np.isinf(down)]]
-    return run_quantreg(arrays, "sfnc", 0.5, _SECONDS)
+    return run_quantreg(arrays, "sfnc", 0.5, _SECONDS, patience)
 
 
 def pyqreg(problem: ll.Problem) -> Timed:
@@ -85,12 +76,13 @@ def pyqreg(problem: ll.Problem) -> Timed:
 
 
 PEERS = {
-    "Clarabel": clarabel,
     "quantreg": quantreg,
     "pyqreg2": pyqreg,
-    "HiGHS interior": partial(highs, form="dual", solver="ipm"),
-    "HiGHS simplex": partial(highs, form="dual", solver="simplex"),
-    "HiGHS simplex, primal": partial(highs, form="primal", solver="simplex"),
+    "HiGHS interior": partial(highs, form="dual", solver="ipm", presolve="off"),
+    "HiGHS simplex": partial(highs, form="dual", solver="simplex", presolve="off"),
+    "Clarabel": clarabel,
+    "HiGHS presolved": partial(highs, form="dual", solver="simplex", presolve="on"),
+    "HiGHS primal": partial(highs, form="primal", solver="simplex", presolve="on"),
 }
 
 
@@ -101,10 +93,12 @@ def takes(name: str, problem: ll.Problem) -> bool:
 
 def time_peer(name: str, problem: ll.Problem, patience: float) -> Timed:
     """Run a peer in a process of its own, which is stopped after so many seconds."""
-    with multiprocessing.get_context("spawn").Pool(1) as pool:
-        pool.apply(_quietly)
-        return pool.apply_async(PEERS[name], (problem,)).get(patience)
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload([__name__, "clarabel", "highspy", "pyqreg", "lad_lp.lp.exports"])
+    with context.Pool(1) as pool:
+        return pool.apply_async(_quietly, (name, problem, patience)).get(patience + 0.5)
 
 
-def _quietly() -> None:
+def _quietly(name: str, problem: ll.Problem, patience: float) -> Timed:
     warnings.simplefilter("ignore")
+    return quantreg(problem, patience) if name == "quantreg" else PEERS[name](problem)

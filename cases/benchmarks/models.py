@@ -1,6 +1,6 @@
 """Race declarative models against the peers, and print a Markdown table.
 
-    python -m cases.benchmarks.models [NAME ...] [--seed N] [--alone]
+    python -m cases.benchmarks.models [NAME ...] [--seed N] [--alone] [--patience SECONDS]
 
 Our time is that of `Model(...).solve()`, warm, with the lowering and the proof. A peer gets the
 lowered problem, and counts if its objective is right to 1e-4. One that has already taken far longer
@@ -31,7 +31,7 @@ for _name, _model in GROWING.items():
     MODELS |= {_name: partial(_model, times=1), f"{_name}-x10": partial(_model, times=10)}
 
 AGREEMENT = 1e-4
-PATIENCE = 60.0  # Seconds, for the first peer.
+SETTING_UP = 2.0  # Seconds that a peer has for starting, building its input and repeating itself.
 COLUMNS = ("Model", "Lowered shape", "ms", "Fastest peer", "Its ms", "Times as fast", "Notes")
 
 
@@ -67,11 +67,11 @@ def excess(best: ll.Solution, x: np.ndarray) -> float:
     return float(np.where(broken, 0.0, slopes) @ r - best.objective) / abs(best.objective)
 
 
-def race(own: Own) -> tuple[dict[str, float], list[str]]:
+def race(own: Own, most: float) -> tuple[dict[str, float], list[str]]:
     """The seconds of each peer that is right, and notes on those that are not."""
     times, notes, problem = {}, [], own.solution.problem
     for name in filter(partial(model_peers.takes, problem=problem), model_peers.PEERS):
-        patience = min(PATIENCE, 3 + 3 * min(times.values(), default=PATIENCE))
+        patience = SETTING_UP + min(most, 1.2 * min(times.values(), default=most))
         try:
             seconds, x = model_peers.time_peer(name, problem, patience)
         except Exception as error:  # A peer's failure is a finding, whatever its kind.
@@ -90,6 +90,7 @@ def main(arguments: list[str] | None = None) -> int:
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(MODELS))
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--alone", action="store_true", help="run no peer")
+    parser.add_argument("--patience", type=float, default=10.0, help="seconds for each peer")
     options = parser.parse_args(arguments)
     if unknown := [name for name in options.names if name not in MODELS]:
         parser.error(f"no model is named {unknown[0]}; choose from {', '.join(MODELS)}")
@@ -97,7 +98,7 @@ def main(arguments: list[str] | None = None) -> int:
     seen, ratios, faulty = {}, {}, False
     for name in options.names or MODELS:
         own = ours(name, options.seed)
-        times, notes = ({}, []) if options.alone else race(own)
+        times, notes = ({}, []) if options.alone else race(own, options.patience)
         seen[name] = own[1:]
         if name.endswith("-x10") and (small := seen.get(name.removesuffix("-x10"))):
             notes.insert(
@@ -108,7 +109,12 @@ def main(arguments: list[str] | None = None) -> int:
         cells = [name, "{:,} x {:,}".format(*own.solution.problem.shape), figure(1e3 * own.seconds)]
         if peer := min(times, key=times.get, default=""):
             ratios[name] = times[peer] / own.seconds
-        cells += [peer, figure(1e3 * times[peer]), figure(ratios[name])] if peer else [""] * 3
+            cells += [peer, figure(1e3 * times[peer]), figure(ratios[name])]
+        elif options.alone:
+            cells += [""] * 3
+        else:
+            ratios[name] = options.patience / own.seconds
+            cells += ["none in time", "", f"over {figure(ratios[name])}"]
         print("|", " | ".join([*cells, "; ".join(notes)]), "|", flush=True)
     for title, names in (("common models", COMMON), ("others", MODELS.keys() - COMMON)):
         if chosen := [ratio for name, ratio in ratios.items() if name in names]:

@@ -71,14 +71,16 @@ def quantreg(work: Workload, method: str) -> Timed:
     return run_quantreg(arrays, method, work.tau, SECONDS)
 
 
-def run_quantreg(arrays: dict[str, Any], method: str, tau: float, seconds: float) -> Timed:
+def run_quantreg(
+    arrays: dict[str, Any], method: str, tau: float, seconds: float, patience: float = PATIENCE
+) -> Timed:
     with tempfile.TemporaryDirectory() as folder:
         for name, values in arrays.items():
             if values is not None:
                 np.asarray(values, dtype=float).tofile(Path(folder, name))
         script = Path(__file__).with_name("quantreg.R")
         command = ["Rscript", script, folder, method, str(tau), str(seconds)]
-        subprocess.run(command, check=True, capture_output=True, timeout=PATIENCE)
+        subprocess.run(command, check=True, capture_output=True, timeout=patience)
         answer = np.fromfile(Path(folder, "answer"))
     return answer[0], answer[1:]
 

@@ -160,15 +160,21 @@ def _by_route(problem: Problem, start: Start | None, budget: Budget) -> Iterator
 
 
 def routed(problem: Problem, start: Start | None, budget: Budget) -> Iterator[Claim]:
-    """A route, inside "search multiplier" for a bounded sum and "price columns" for a penalty."""
+    """A route, inside the reductions that only `auto` makes.
+
+    A long bounded sum gets "search multiplier", and a bounded L1 norm "split pairs". After that, or
+    for a penalty, comes "price columns".
+    """
     cold = start is None or not start.near
     if cold and _may_bound_a_sum(problem):
-        from lad_lp.methods.reduce import bounded_sum, epigraph  # They need SciPy.
+        from lad_lp.methods.reduce import bounded_sum, epigraph, split_pairs  # They need SciPy.
 
         if form := epigraph.epigraph_in(problem):
             for claim in bounded_sum.run(routed, form, budget):
                 yield claim
                 start = None if claim.x is None else Start(claim.x, claim.basis, claim.dual)
+        elif (pairs := split_pairs.split_of(problem)) and _is_penalised(pairs.problem):
+            yield from pairs.run(partial(active_columns.run, _by_route), start, budget)
     if cold and _is_penalised(problem):
         yield from active_columns.run(_by_route, problem, start, budget)
     else:

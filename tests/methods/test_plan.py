@@ -67,6 +67,13 @@ def lasso(rng, twist):
     return ll.Model(ll.pinball(y - X @ b, 0.3) + 9 * ll.l1(b) + term, constraints), "price columns"
 
 
+def ball(rng, twist):
+    (X, y), b = data(rng, 300, 100, twist), ll.Variable(100)
+    (constraints, term), centre = held(b, twist), rng.random(100) * rng.integers(2) / 20
+    within = ll.asymmetric(b - centre, 1, rng.uniform(0.5, 2)) <= 4
+    return ll.Model(ll.l1(y - X @ b) + term, [within, *constraints]), "split pairs"
+
+
 def many_columns(rng, twist):
     (X, y), b = data(rng, 400, 40, twist), ll.Variable(40)
     constraints, term = held(b, twist)
@@ -91,7 +98,7 @@ def few_equations(rng, twist):
 
 
 @pytest.mark.parametrize("twist", TWISTS)
-@pytest.mark.parametrize("kind", [lasso, many_columns, bounded_sum, few_equations])
+@pytest.mark.parametrize("kind", [lasso, ball, many_columns, bounded_sum, few_equations])
 def test_each_reduction_and_start_reaches_the_outcome_that_highs_claims(kind, twist, seed=0):
     model, step = kind(np.random.default_rng([seed, TWISTS.index(twist)]), twist)
     solution = model.solve().solution

@@ -16,6 +16,7 @@ WILD = 1e3  # A y this many times the typical one has little say in the starting
 SHORT = 0.1  # The second-order term is that of a full step, so it fades for one this short.
 LONG = 0.5  # A step this long needs no more correctors.
 CORRECTORS = 2
+CROWDED = 0.1  # The least share of its room that lambda starts with.
 SLIP = 0.05  # Of the gap: a growing error in A'lambda that shows the steps to be inaccurate.
 
 Move = tuple[np.ndarray, float, float]  # dx, and the longest steps for x and for lambda.
@@ -75,6 +76,8 @@ class Path:
         if widths.max() == np.inf:
             broken = np.where(r > 0, up, down) == np.inf
             residual = room * max(residual, size, np.abs(r[broken]).max(initial=0))
+            # Of many constraints few can bind, so their multipliers are small on the whole.
+            room *= np.clip((len(x) / np.count_nonzero(widths == np.inf)) ** 0.5, CROWDED, 1.0)
             margin = room * max(unit, (dual - up).max(), (-dual - down).max())
         barrier.centre(point, up, down, residual * margin, margin)
         return cls(rows, constant, normal, x, point, units)
