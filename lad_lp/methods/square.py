@@ -22,7 +22,7 @@ from lad_lp.methods.exchange.tableau import Coordinates, Tableau, mean_slopes
 
 _FAIR = 1e8  # The condition number up to which elimination itself shows that the rank is full.
 _HANDICAP = 1e3  # How much larger a pivot must be, for a row that is not preferred to be taken.
-_NARROW = 64  # Up to so many unknowns, a frame and an inverse are set up sooner than a tableau.
+_NARROW = 128  # Up to so many unknowns, a frame and an inverse are set up sooner than a tableau.
 
 
 def run(problem: Problem, start: Start | None, budget: Budget) -> Iterator[Claim]:

@@ -58,12 +58,9 @@ def run(method: Run, problem: Problem, start: Start | None, budget: Budget) -> I
     for turn in count():
         if np.count_nonzero(active) > most:
             break
-        live, rows = (
-            np.flatnonzero(active),
-            np.delete(np.arange(n), prices.rows[~active[prices.columns]]),
-        )
+        live, (rows, settled) = np.flatnonzero(active), prices.rows_for(active)
         *_, claim = method(_part(problem, rows, live), _narrowed(start, rows, live), budget)
-        claim = _widened(claim.among_all(rows, np.zeros(n)), active, anchors)
+        claim = _widened(claim.among_all(rows, settled), active, anchors)
         if claim.status in (Status.LIMIT, Status.UNBOUNDED):
             yield claim._replace(basis=None, dual=None, aliased=())
             break
@@ -80,7 +77,7 @@ def run(method: Run, problem: Problem, start: Start | None, budget: Budget) -> I
         if len(dearest) == 0:
             yield claim._replace(ray=given) if ray else claim._replace(dual=given)
             break
-        if turn < _FORGETFUL and start is not None and start.basis is not None:
+        if turn < _FORGETFUL and kind is Start and start is not None and start.basis is not None:
             active[anchors >= 0] &= ~np.isin(anchors[anchors >= 0], start.basis, kind="table")
         active[dearest[: max(_FIRST, int(np.count_nonzero(active)))]] = True
     yield from method(problem, start, budget)
@@ -128,6 +125,15 @@ class _Prices:
         )
         sizes = sum((np.ones(A.shape[0]) @ abs(A) for A in samples), np.zeros(problem.shape[1]))
         self.sizes = np.where(sizes > 0, sizes, sizes.mean() or 1.0)
+
+    def rows_for(self, active: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The rows that these columns can move, or that are in doubt; and lambda for the others."""
+        problem = self.problem
+        moved = [np.ones(len(b.y)) if b.dense else abs(b.A) @ active for b in problem.blocks]
+        sides = np.where(problem.y > 0, problem.up, -problem.down)
+        kept = (np.concatenate(moved) > 0) | (problem.y == 0) | np.isinf(sides)
+        kept[self.rows[~active[self.columns]]] = False
+        return np.flatnonzero(kept), np.where(kept | (problem.y == 0), 0.0, sides)
 
     def dearest(
         self, dual: np.ndarray, active: np.ndarray, *, ray: bool
