@@ -98,6 +98,7 @@ def assert_as_pinned(section, found):
     pinned = json.loads(PINNED.read_text())[section]
     lost = {name: set(items) - set(found[name]) for name, items in pinned.items()}
     assert not {name: items for name, items in lost.items() if items}
+    assert found == pinned, "pin what is new"
 
 
 def test_the_public_names_and_signatures_are_as_pinned():

@@ -4,7 +4,8 @@
 
 Errors are relative to FOLDER/optima.csv (columns `name` and `optimum`) where it lists the problem,
 and otherwise to HiGHS's objective. Our time includes the conversion and the check; neither time
-includes reading. The exit status is 1 if any outcome is unproved or differs.
+includes reading. Each is the least of three.
+The exit status is 1 if any outcome is unproved or differs.
 """
 
 from __future__ import annotations
@@ -13,12 +14,16 @@ import argparse
 import csv
 import math
 import sys
-import time
+import timeit
+from functools import partial
 from pathlib import Path
+from statistics import geometric_mean
 
 import highspy
 
 import lad_lp as ll
+
+REPEATS = 3
 
 
 def by_highs(path: Path, time_limit: float) -> tuple[str, float, float]:
@@ -27,9 +32,7 @@ def by_highs(path: Path, time_limit: float) -> tuple[str, float, float]:
     highs.setOptionValue("output_flag", False)
     highs.setOptionValue("time_limit", time_limit)
     highs.readModel(str(path))
-    began = time.perf_counter()
-    highs.run()
-    seconds = time.perf_counter() - began
+    seconds = min(timeit.repeat(highs.run, highs.clearSolver, repeat=REPEATS, number=1))
     status = highs.modelStatusToString(highs.getModelStatus()).lower()
     return status, highs.getObjectiveValue(), seconds
 
@@ -47,9 +50,9 @@ def compare(path: Path, lp: ll.LinearProgram, options: argparse.Namespace) -> bo
     status, objective, theirs = by_highs(path, options.time_limit)
     if name in options.optima:
         status, objective = "optimal", options.optima[name]
-    began = time.perf_counter()
-    solution = ll.solve_lp(lp, options.solver, pure=options.pure, time_limit=options.time_limit)
-    ours = time.perf_counter() - began
+    run = partial(ll.solve_lp, lp, options.solver, pure=options.pure, time_limit=options.time_limit)
+    solution, ours = run(), min(timeit.repeat(run, repeat=REPEATS, number=1))
+    options.ratios.append(ours / theirs)
     error = math.nan
     if solution.x is not None:
         error = abs(solution.objective - objective) / (abs(objective) or 1.0)
@@ -67,21 +70,20 @@ def compare(path: Path, lp: ll.LinearProgram, options: argparse.Namespace) -> bo
 def main(argv: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("folder", type=Path, help="searched with its subfolders")
-    parser.add_argument("--solver", default="lei-anderson-cox")
+    parser.add_argument("--solver", default="auto")
     parser.add_argument("--pure", action="store_true", help="go through the plain LAD fit")
     parser.add_argument("--max-rows", type=int, default=math.inf, help="leave out larger programs")
     parser.add_argument("--time-limit", type=float, default=30.0, help="seconds for each")
     options = parser.parse_args(argv)
-    options.optima = known_optima(options.folder)
+    options.optima, options.ratios = known_optima(options.folder), []
     paths = [p for p in options.folder.rglob("*") if p.name.lower().endswith((".mps", ".mps.gz"))]
     programs = sorted(((ll.read_lp(p), p) for p in paths), key=lambda pair: pair[0].shape)
     programs = [(lp, path) for lp, path in programs if lp.shape[0] <= options.max_rows]
     if not programs:
         parser.error(f"{options.folder} has no .mps or .mps.gz file to solve")
-    # Load the kernels before the clock runs.
-    ll.solve_lp(programs[0][0], options.solver, pure=options.pure, time_limit=options.time_limit)
     print("name          rows columns  status         error iterations  ours, s HiGHS, s  solver")
     right = [compare(path, lp, options) for lp, path in programs]
+    print(f"geometric mean of our time over HiGHS's: {geometric_mean(options.ratios):.1f}")
     print(f"{sum(right)} of {len(right)} proved and in agreement")
     return 0 if all(right) else 1
 

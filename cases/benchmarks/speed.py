@@ -24,9 +24,9 @@ from cases.benchmarks.workloads import WORKLOADS, Workload, make
 
 # How many times as fast as the fastest peer we mean to be.
 TARGETS = {
-    "tiny": 0.5, "small": 2, "medium": 8, "tall": 25, "huge": 15, "line": 12, "wide": 3,
-    "square": 3, "skewed": 10, "ties": 5, "constrained": 40, "chebyshev": 30, "pursuit": 3,
-    "spline": 3, "trend": 1.5, "effects": 1.5,
+    "tiny": 1, "small": 4, "medium": 10, "tall": 35, "huge": 35, "line": 24, "wide": 7,
+    "square": 9, "skewed": 20, "ties": 15, "constrained": 150, "chebyshev": 200, "pursuit": 8,
+    "spline": 6, "trend": 4, "effects": 4,
 }  # fmt: skip
 AGREEMENT = 1e-6  # Interior-point peers stop about this far from the optimum.
 ORACLES = ("highs", "cvxpy", "pulp")

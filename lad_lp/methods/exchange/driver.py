@@ -210,9 +210,7 @@ class Exchange:
             exact = self._refresh(linear, TIE if endings < 4 else EPS * ROUNDING * 1e3)
             if worn:
                 loss = self.vertex.dual @ self.vertex.r - linear[0] @ self.x[0]
-                pins = np.count_nonzero(
-                    self.vertex.basis < 0
-                )  # On a level face, they show progress.
+                pins = int((self.vertex.basis < 0).sum())  # On a level face, they show progress.
                 fruitless = 0 if loss < best or pins < fewest else fruitless + 1
                 best, fewest = min(best, loss), min(fewest, pins)
 

@@ -76,7 +76,7 @@ def split_of(problem: Problem) -> Split | None:
     order = np.flatnonzero((np.bincount(A.indices, minlength=k)[ends] == 2).all(axis=1))
     order = order[np.argsort(ends[order] @ [k, 1], kind="stable")]
     firsts = np.flatnonzero((ends[order[1:]] == ends[order[:-1]]).all(axis=1))
-    pairs = order[firsts[:, None] + [0, 1]]
+    pairs = order[firsts[:, None] + np.arange(2)]
     (a, b), (c, d) = entries[pairs].transpose(1, 2, 0)
     pairs = pairs[np.sign(a) * np.sign(d) != np.sign(b) * np.sign(c)]  # So nothing cancels in M.
     if pairs.size < _MOST_OF * k:
