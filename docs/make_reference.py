@@ -23,7 +23,7 @@ PUBLIC = {name: getattr(ll, name) for name in sorted(ll.__all__, key=str.swapcas
 }
 BUILT_BY_USERS = {"Problem", "LinearProgram", "Variable", "Parameter", "Model"}
 PLUG_INS = {"LadSolver", "QuantileRegressor"}  # Their methods are their libraries'.
-INTERNAL = {"Problem.pieces", "Problem.rows"}
+INTERNAL = {"Certificate.enclosure", "Certificate.mapped", "Problem.pieces", "Problem.rows"}
 HEAD = """# Reference
 
 The public names, as `lad_lp.NAME`. `docs/make_reference.py` writes this page from their

@@ -10,21 +10,14 @@ from pathlib import Path
 import pytest
 
 import lad_lp as ll
+from docs.make_reference import BUILT_BY_USERS, INTERNAL, PLUG_INS
+from docs.make_reference import PUBLIC as DOCUMENTED
 from lad_lp.cli.main import build_parser, main
-from lad_lp.plugins import cvxpy, dask, pulp, sklearn
 
 PINNED = Path(__file__).with_name("public.json")
 DATA = Path(__file__).parents[1] / "cases" / "data"
 FIT = ["fit", DATA / "engel.csv", "foodexp ~ income"]
-INTERNAL = {"Problem.pieces", "Problem.rows"}
-PUBLIC = {name: getattr(ll, name) for name in ll.__all__} | {
-    "cvxpy.LadSolver": cvxpy.LadSolver,
-    "pulp.LadSolver": pulp.LadSolver,
-    "sklearn.QuantileRegressor": sklearn.QuantileRegressor,
-    "dask.quantile": dask.quantile,
-    "dask.DaskFit": dask.DaskFit,
-}
-BUILT_BY_USERS = {"Problem", "LinearProgram", "Variable", "Model", "LadSolver", "QuantileRegressor"}
+PUBLIC = {name.removeprefix("plugins."): value for name, value in DOCUMENTED.items()}
 
 
 def signature(function):
@@ -46,9 +39,9 @@ def names():
         own = [base for base in value.__mro__ if base.__module__.startswith("lad_lp")]
         members = {field.name for field in fields}.union(*map(vars, own))
         members = [m for m in sorted(members) if m[0] != "_" and f"{name}.{m}" not in INTERNAL]
-        if value.__name__ in BUILT_BY_USERS:
+        if value.__name__ in BUILT_BY_USERS | PLUG_INS:
             found[f"{name}()"] = signature(value)
-        if value.__name__ not in ("LadSolver", "QuantileRegressor"):  # Their library's methods.
+        if value.__name__ not in PLUG_INS:  # Their library's methods.
             found[name] = members
             methods = {m: getattr(value, m, None) for m in members}
             found |= {f"{name}.{m}": signature(f) for m, f in methods.items() if callable(f)}
@@ -103,6 +96,10 @@ def assert_as_pinned(section, found):
 
 def test_the_public_names_and_signatures_are_as_pinned():
     assert_as_pinned("names", names())
+
+
+def test_every_public_name_is_pinned():
+    assert set(names()) <= set(json.loads(PINNED.read_text())["names"])
 
 
 def test_the_flags_are_as_pinned():
