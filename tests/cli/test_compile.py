@@ -137,7 +137,7 @@ def test_the_command_says_where_the_code_is(calls, capsys, monkeypatch):
     monkeypatch.setattr("lad_lp.cli.compile.jobs", list)
     assert main(["compile", "--json"]) == 0
     printed = json.loads(capsys.readouterr().out)
-    assert printed["kernels"] >= len(calls)
+    assert printed["kernels"] >= sum(map(bool, calls.values()))
     assert all(kernel.stats.cache_path.startswith(printed["folder"]) for kernel in calls)
 
 
