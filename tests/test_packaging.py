@@ -31,7 +31,8 @@ def test_every_imported_package_is_declared(folder, left_out):
     lines = [line for extra in EXTRAS if extra not in left_out for line in EXTRAS[extra]]
     lines += PROJECT["dependencies"]
     declared = {canonicalize_name(Requirement(line).name) for line in lines}
-    sources, own = packages_distributions(), {*sys.stdlib_module_names, "lad_lp", "cases", "tests"}
+    sources = packages_distributions()
+    own = {*sys.stdlib_module_names, "lad_lp", "cases", "docs", "tests"}
     undeclared = {
         name: path.name
         for path in (ROOT / folder).rglob("*.py")
