@@ -32,7 +32,7 @@ from lad_lp.validation.judge import exact_optimum
 _STATUSES = {"INFEASIBLE": math.inf, "UNBOUNDED": -math.inf}
 
 
-def qsopt_optimum(problem: ll.Problem, seconds: float = 20.0) -> Fraction | float:
+def qsopt_optimum(problem: ll.Problem, seconds: float = 5.0) -> Fraction | float:
     """The least objective: inf if infeasible, -inf if unbounded, and NaN if QSopt_ex fails."""
     lp = ll.to_lp(problem).lp
     rows, columns = [f"r{i}" for i in range(lp.shape[0])], lp.A.tocsc()
@@ -54,7 +54,10 @@ def qsopt_optimum(problem: ll.Problem, seconds: float = 20.0) -> Fraction | floa
         except (subprocess.TimeoutExpired, FileNotFoundError):
             return math.nan
     status, value = (re.search(rf"{key} = (\S+)", report) for key in ("status", "Value"))
-    return Fraction(value[1]) if value else _STATUSES.get(status[1] if status else "", math.nan)
+    try:
+        return Fraction(value[1]) if value else _STATUSES.get(status[1] if status else "", math.nan)
+    except ValueError:  # It cuts short a number of thousands of digits.
+        return math.nan
 
 
 def _joined(seed: int, index: int) -> ll.Problem:

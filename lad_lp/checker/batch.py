@@ -12,7 +12,7 @@ from lad_lp.checker.sweep import ERROR, GAP, LOSS, LOSS_LOW, STAKE, _sweep
 from lad_lp.checker.systems import _enclose, _inverted
 from lad_lp.checker.vertex import _SMALL, _against_bounds, _negate
 from lad_lp.core.batch import Batch
-from lad_lp.core.tolerances import EPS, SLIGHT, TIGHT
+from lad_lp.core.tolerances import EPS, HEAVY, SLIGHT, TIGHT
 from lad_lp.kernels.compiling import signed, strict_kernel
 from lad_lp.kernels.products import TILE, magnitude
 
@@ -80,6 +80,11 @@ def check_each(
             objective = totals[LOSS] + totals[LOSS_LOW]
             width = totals[GAP] + 4 * totals[ERROR] + (4 * EPS + shrink) * objective
             tight = width <= TIGHT * objective + SLIGHT * totals[STAKE] < np.inf
+            lightest = np.inf
+            for p in range(k):
+                size = abs(y[b + basis[p]])
+                lightest = min(lightest, size * min(slopes[0, p], slopes[1, p]) if size else np.inf)
+            tight &= totals[GAP] <= TIGHT * objective + SLIGHT * HEAVY * n * lightest
             if tight and shrink <= TIGHT / 4 and totals[GAP] <= TIGHT * totals[STAKE]:
                 objectives[i], proof[k] = objective, width
                 for j in range(k):

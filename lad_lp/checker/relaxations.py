@@ -45,10 +45,20 @@ def is_slight(amount: float, weights: np.ndarray, scales: np.ndarray) -> bool:
 
 
 def is_level(problem: Problem, d: np.ndarray, rate: float) -> bool:
-    """Whether rounding accounts for this rate of descent along d."""
+    """Whether rounding accounts for this rate of descent along d.
+
+    A row that d does not move can only have added to the descent, however steep its other side.
+    """
     with np.errstate(all="ignore"):
-        slopes = np.where(problem.A @ d < 0, problem.up, problem.down)
-        return is_slight(-rate, np.nan_to_num(slopes, posinf=0.0), abs(problem.A) @ np.abs(d))
+        change, terms, up, down = (
+            problem.A @ d,
+            abs(problem.A) @ np.abs(d),
+            problem.up,
+            problem.down,
+        )
+        still = np.minimum(np.minimum(up, down), 0.0)
+        slopes = np.where(np.abs(change) <= SLIGHT * terms, still, np.where(change < 0, up, down))
+        return is_slight(-rate, np.nan_to_num(slopes, posinf=0.0), terms)
 
 
 def violation_weights(problem: Problem, x: np.ndarray) -> np.ndarray:

@@ -23,7 +23,7 @@ from lad_lp.checker.systems import System
 from lad_lp.core.inputs import Matrix
 from lad_lp.core.rows import Rows
 from lad_lp.core.solution import Claim
-from lad_lp.core.tolerances import EPS, SLIGHT, TIGHT
+from lad_lp.core.tolerances import EPS, HEAVY, SLIGHT, TIGHT
 from lad_lp.kernels.compiling import strict_kernel
 from lad_lp.kernels.products import TILE, add_exactly
 
@@ -120,11 +120,11 @@ def _weighed(
     worst, shrink = _against_bounds(dual, rows.up, rows.down, excess)
     error += EPS * abs(found.objective)
     found.lower, found.upper = found.objective - gap - 2 * error, found.objective + 2 * error
+    excused = TIGHT * abs(found.objective)
+    if gap > excused:
+        excused += SLIGHT * min(stake, HEAVY * n * _lightest(rows))
     # A constraint's y counts at its price, but excuses only errors in the sums, and no gap.
-    excused, stake = (
-        TIGHT * abs(found.objective) + SLIGHT * stake,
-        stake + np.abs(dual[0]).dot(np.abs(rows.y)),
-    )
+    stake += np.abs(dual[0]).dot(np.abs(rows.y))
     found.allowance = TIGHT * abs(found.objective) + SLIGHT * stake
     if worst >= 0:
         found.excess = excess
@@ -153,6 +153,13 @@ def _weighed(
         found.fault = f"the objective may be {found.upper - found.lower:.3g} above the least"
         rough = gap <= excused
     return found, rough
+
+
+def _lightest(rows: Rows) -> float:
+    """The least |y| times the gentler slope, among these rows; but not 0 for a y of 0."""
+    _, y, up, down = rows.spread()
+    gentler = np.minimum(np.abs(up), np.abs(down))
+    return float((np.abs(y[y != 0]) * gentler[y != 0]).min(initial=np.inf))
 
 
 def _total(tallies: Sequence[Tally]) -> Tally:

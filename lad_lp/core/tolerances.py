@@ -12,6 +12,7 @@ from lad_lp.core.rows import Rows, stack
 EPS = float(np.finfo(float).eps)
 TIGHT = 1e-9  # Of the objective: the most by which it may miss the exact optimum.
 SLIGHT = 4 * EPS  # Of its terms: a sum that is 0 but for the rounding of its entries.
+HEAVY = 1e4  # Times the lightest fitted row: the most for which a row's rounding excuses a gap.
 ROUNDING = 32 * EPS  # Of its terms: the most by which a row that counts as fitted may miss.
 SPREAD = 1e-12  # Of a typical residual or term: the error left by solving a fair basis in float64.
 DRIFT = 1e-9  # Of its slope: how far another solver's lambda may be from where a proof needs it.

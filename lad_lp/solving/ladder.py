@@ -33,7 +33,7 @@ from lad_lp.solving import enclosures, rays, repair
 from lad_lp.solving.magnify import Magnified
 
 _ROUNDS = 8  # Of refinement. Each gains up to 16 digits, or makes one relaxation.
-_QUICK = 48  # Unknowns up to which exact arithmetic takes little time.
+_QUICK, _QUICK_ROWS = 48, 2000  # Unknowns and rows up to which exact arithmetic takes little time.
 _PATIENCE = 60.0  # Seconds of rational exchanges, where no time limit is set.
 
 
@@ -87,11 +87,11 @@ class Ladder:
         )
 
     def _misgiving(self, seen: Inspection) -> str:
-        found = seen.finding
+        found, (n, k) = seen.finding, self.problem.shape
         if found.grazes and not repair.is_cheap(self.problem, seen):
             self.grazing = self.grazing or seen
             return "a constraint is broken by its rounding"
-        if not ties_are_credible(found, quick=self.problem.shape[1] <= _QUICK):
+        if not ties_are_credible(found, quick=n <= _QUICK_ROWS and k <= _QUICK):
             self.seen = None
             return "rows that seem tied may not be"
         if (

@@ -18,6 +18,10 @@ from lad_lp.core.solution import Claim, Start, Status
 from lad_lp.core.tolerances import EPS
 from lad_lp.methods import plan
 
+_MANY, _SHARE = 30, 20  # Misses, and unknowns for each, from which a cold start is the quicker.
+_UNMET = 1e-3  # Of the first violation: what is clearly left of it.
+_FAR = 1e8  # Times the largest miss: a residual whose sign no repair will change.
+
 
 @dataclass(frozen=True)
 class Magnified:
@@ -50,13 +54,37 @@ class Magnified:
         """The claim about the given problem that exchanges from the vertex lead to."""
         problem, given, before = self.problem, self.given, self.seen.claim
         start = Start(np.zeros(problem.shape[1]), before.basis, self.dual, near=True)
-        *_, claim = plan.run(problem, start, budget)
+        specks = self._specks()
+        if specks and (mu := _conflict_in(specks, budget)) is not None:
+            return Claim(Status.INFEASIBLE, before.x, ray=mu)
+        *_, claim = plan.run(specks or problem, None if specks else start, budget)
         if claim.dual is not None:
             ends = [claim.dual >= problem.up, claim.dual <= -problem.down]
             dual = np.select(ends, [given.up, -given.down], self.origin + claim.dual)
             claim = claim._replace(dual=dual.clip(-given.down, given.up))
         x = self.seen.finding.x[0] + (0.0 if claim.x is None else claim.x)
         return claim._replace(x=x, shift=self.shift if self.shift.any() else None)
+
+    def _specks(self) -> Problem | None:
+        """If many constraints are missed by their rounding, the problem that those misses pose.
+
+        The vertex is no start for it. Rows that are far larger keep their lambda.
+        """
+        (y, up, down), found = (
+            (self.problem.y, self.problem.up, self.problem.down),
+            self.seen.finding,
+        )
+        misses = np.abs(y[np.isinf(np.where(y > 0, up, down)) & (y != 0)])
+        if (
+            found.fault
+            or not found.grazes
+            or len(misses) < max(_MANY, len(self.seen.basis) / _SHARE)
+        ):
+            return None
+        far = (np.abs(y) > _FAR * misses.max()) & (self.dual == np.where(y > 0, up, -down))
+        return self.problem._with(
+            np.where(far, 0.0, y), np.where(far, self.dual, up), np.where(far, -self.dual, down)
+        )
 
     def is_unchanged(self, claim: Claim) -> bool:
         before = self.seen.claim
@@ -78,6 +106,8 @@ class Magnified:
             and relaxations.is_slight(mu @ r, mu, sizes)
         ):
             return None
+        if self._specks():  # They would otherwise take a round each.
+            broken = (r != 0) & np.isinf(np.where(r > 0, given.up, given.down))
         shift = np.where(broken, -self.seen.residuals, self.shift)
         return self.seen.claim._replace(shift=shift), relaxations.conflict_among(given, mu != 0)
 
@@ -98,3 +128,17 @@ class Magnified:
                 sign * found.dual[0, moved] + found.dual[2, moved], np.inf
             )
         return given._with(given.y, up, down)
+
+
+def _conflict_in(specks: Problem, budget: Budget) -> np.ndarray | None:
+    """About mu, if an interior point cannot meet these constraints. Exchanges would take long."""
+    from lad_lp.methods.start.interior import approach
+
+    y, above, below = specks.y, np.isinf(specks.up), np.isinf(specks.down)
+    weights = relaxations.violation_weights(specks, np.zeros(specks.shape[1]))
+    violation = specks._with(y, weights * above, weights * below)
+    mu = approach(violation, budget).dual
+    budget.note("interior start", specks.shape, "near the least violation")
+    clear = mu @ y > _UNMET * violation.objective(np.zeros(specks.shape[1]))
+    balanced = np.abs(specks._pulls(mu)) <= _UNMET**2 * specks._sums(mu)[2].max()
+    return mu if clear and balanced.all() else None

@@ -19,7 +19,7 @@ from lad_lp.core.budget import Budget
 from lad_lp.core.certificate import Certificate, Enclosure
 from lad_lp.core.problem import Problem
 from lad_lp.core.solution import Claim, Solution, Start, Status
-from lad_lp.core.tolerances import DRIFT, ROUNDING, SLIGHT
+from lad_lp.core.tolerances import DRIFT, ROUNDING, SLIGHT, TIGHT
 from lad_lp.lp.exact import DualForm, PrimalForm, exact_forms
 from lad_lp.lp.program import LinearProgram, LPSolution, costs, require_lp
 from lad_lp.lp.pure import PureForm
@@ -31,6 +31,7 @@ Form = PrimalForm | DualForm | PureForm
 
 # Large constants cost a solver digits, so they start far below those of a single conversion.
 _ENLARGEMENTS = [2.0**power for power in range(-8, 25, 4)]
+_LOOSE = "the dual side's optimum is not known closely enough"
 _MOST_FAILURES = 3  # A solver that fails on one pure fit often succeeds with other constants.
 
 
@@ -142,7 +143,10 @@ class Run:
             if start.status != Status.OPTIMAL:
                 return _adopted(statement, start)
             claim, others = claim._replace(x=start.x), [start.certificate]
-        if proof.ok and form.exact and solver in SOLVERS and not SOLVERS[solver].oracle:
+        own = solver in SOLVERS and not SOLVERS[solver].oracle
+        if own and isinstance(form, DualForm) and _is_loose(statement, solution):
+            claim = claim._replace(status=Status.UNCERTIFIED, dual=None, remark=_LOOSE)
+        elif own and proof.ok and form.exact:
             objective = form.sense * solution.objective
             outcome = vouched(statement.problem, statement.stated(claim), solver, proof, objective)
             return _with_bounds(outcome, partial(_restated, form.sense, proof, others))
@@ -219,6 +223,16 @@ def _restated(sense: float, proof: Certificate, others: list[Certificate]) -> En
     caveats += [caveat for other in others for caveat in other.caveats]
     ends = sorted([sense * proof.lower, sense * proof.upper])
     return Enclosure(ends[0], ends[1], tuple(dict.fromkeys(caveats)))
+
+
+def _is_loose(statement: Statement, solution: Solution) -> bool:
+    """Whether a dual form's gap was excused by the rounding of costs, at the price of huge bounds."""
+    if solution.x is None or not solution.certificate.ok:
+        return False
+    lp, duals = statement.lp, solution.x
+    sides = np.nan_to_num(np.where(duals > 0, lp.row_lower, lp.row_upper), posinf=0.0, neginf=0.0)
+    allowed = TIGHT * abs(solution.objective) + SLIGHT * np.abs(duals) @ np.abs(sides)
+    return solution.certificate.gap > allowed and solution.objective != 0
 
 
 def _is_insensitive(outcome: Solution) -> bool:

@@ -111,3 +111,32 @@ def test_the_last_rung_heeds_the_time_limit(monkeypatch):
 
     monkeypatch.setattr(ladder.Ladder, "_rational", late)
     assert ll.solve(ll.Problem(*cubic(1_700_043_200, 43_200)), time_limit=60).status == "limit"
+
+
+@pytest.mark.parametrize("bound", [1e15, 1e20])
+def test_a_huge_bound_excuses_no_conflict(bound):
+    lp = ll.LinearProgram([-1, -3, -2], [[3, -2, 1], [-3, 3, 2]], -INF, [-3, -1], 0, bound)
+    outcome = ll.solve_lp(lp)
+    assert (outcome.status, outcome.certificate.exact) == ("infeasible", True)
+
+
+@pytest.mark.parametrize("draw", ["normal", "random"])
+def test_many_equations_missed_by_rounding_take_no_long_run_of_exchanges(draw):
+    """With entries of one sign, no x >= 0 meets the rounded equations."""
+    rng = np.random.default_rng(0)
+    A, x = getattr(rng, draw)(size=(120, 600)), rng.random(600) * (np.arange(600) < 15)
+    fit = ll.basis_pursuit(A, A @ x, bounds=(0, None))
+    assert fit.status == "optimal" and fit.solution.iterations < 100
+    assert np.array_equal(fit.coef != 0, x != 0)
+    assert fit.certificate.caveats == (relaxations.CONFLICT,) * (draw == "random")
+
+
+def test_a_steep_slope_excuses_no_gap():
+    A = [[0.2, 0.1, -0.1 - 0.2], [-0.1, -0.1, 0.1 + 0.2]]
+    lp = ll.LinearProgram([-2, 0, 3], A, [-INF, 2], [-2, 2], 0, 1e12)
+    assert ll.solve_lp(lp).objective == pytest.approx(20, rel=1e-9)
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        A, y = 0.1 * rng.integers(1, 4, (12, 2)), 0.3 * rng.integers(1, 4, 12)
+        optimum = exact_optimum(A, y, np.full(12, 1e15), np.ones(12))
+        assert ll.solve(ll.Problem(A, y, 1e15, 1)).objective == pytest.approx(optimum, rel=1e-9)
