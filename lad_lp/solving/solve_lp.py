@@ -226,7 +226,7 @@ def _restated(sense: float, proof: Certificate, others: list[Certificate]) -> En
 
 
 def _is_loose(statement: Statement, solution: Solution) -> bool:
-    """Whether a dual form's gap was excused by the rounding of costs, at the price of huge bounds."""
+    """Whether a dual form's gap is too wide for the LP, as it may be beside huge bounds."""
     if solution.x is None or not solution.certificate.ok:
         return False
     lp, duals = statement.lp, solution.x
