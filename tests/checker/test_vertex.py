@@ -56,10 +56,11 @@ def test_a_vertex_is_refused_for_a_wrong_lambda_or_a_wrong_row(shape):
         assert inspect(problem, claim._replace(basis=swapped)).finding.fault
 
 
-def test_a_huge_guess_at_the_lambda_of_the_basis_excuses_no_gap():
+@pytest.mark.parametrize(("last", "guess"), [(2, 1e20), (1e30, 0)], ids=["guess", "blunder"])
+def test_a_huge_guess_at_the_lambda_of_the_basis_or_a_blunder_excuses_no_gap(last, guess):
     A = np.c_[[1, 1, 1, 0], [2.0**57, 2.0**57, 2.0**57, 1]]
-    problem = ll.Problem(A, [0, 1, 2, 2], [1, 1, 1, INF], [1, 1, 1, INF])
-    claim = Claim(Status.OPTIMAL, np.zeros(2), np.array([0, -1, 1, 1e20]), basis=np.array([0, 3]))
+    problem = ll.Problem(A, [0, 1, last, 2], [1, 1, 1, INF], [1, 1, 1, INF])
+    claim = Claim(Status.OPTIMAL, np.zeros(2), np.array([0, -1, 1, guess]), basis=np.array([0, 3]))
     assert "above the least" in inspect(problem, claim).finding.fault
 
 

@@ -157,3 +157,10 @@ b = ll.Variable(3, name="b")
 def test_a_mistake_is_refused_with_its_cure(mistake, message):
     with pytest.raises(ll.InputError, match=message):
         mistake()
+
+
+def test_a_matrix_times_unknowns_in_another_order_is_not_taken_as_it_stands():
+    X, b = np.random.default_rng(0).normal(size=(30, 3)), ll.Variable(3)
+    for sign in (1, -1):
+        result = ll.Model(ll.l1(sign * (X @ [1.0, 2.0, 3.0] - X @ b[::-1]))).solve()
+        assert result[b] == pytest.approx([3, 2, 1])
