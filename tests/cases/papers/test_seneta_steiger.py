@@ -1,13 +1,16 @@
+from pathlib import Path
+
 import pytest
 
 from cases.papers import seneta_steiger
 
 
-def test_bloomfield_steiger_takes_about_k_more_iterations_as_in_the_paper(capsys):
+def test_the_iterations_on_pareto_data_are_those_of_the_manual(capsys):
     seneta_steiger.main(rows=20, repeats=1)
     lines = capsys.readouterr().out.splitlines()
     assert float(lines[3].split()[-1]) == pytest.approx(0.1587598909)
-    for line in lines[11:19]:
-        _, k, bs, _, ss, *_ = map(float, line.split())
-        assert bs - ss == pytest.approx(seneta_steiger.SAMPLES * k, rel=0.3)
-    assert lines[-1].startswith("SS is the faster")
+    manual = (Path(__file__).parents[3] / "docs" / "methods.md").read_text()
+    rows = [line.split()[:6] for line in lines if line.split()[:1] in (["10"], ["50"])][:8]
+    assert [row[0] for row in rows] == ["10"] * 3 + ["50"] * 5
+    for row in rows:
+        assert f"| {' | '.join(row)} |" in manual
