@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from lad_lp.checker.sweep import ERROR, GAP, LOSS, LOSS_LOW, STAKE, _sweep
+from lad_lp.checker.sweep import ALL, ERROR, GAP, LOSS, LOSS_LOW, STAKE, _sweep
 from lad_lp.checker.systems import _enclose, _inverted
 from lad_lp.checker.vertex import _SMALL, _against_bounds, _negate
 from lad_lp.core.batch import Batch
@@ -70,7 +70,7 @@ def check_each(
         rows = A[a : a + n], y[b : b + n], up[s : s + n], down[s : s + n]
         for rough in range(n * k > _SMALL, -1, -1):
             totals, sums, own = np.zeros(6), np.zeros((3, k)), np.zeros((3, k))
-            probe = x, basis, not rough
+            probe = x, basis, signed(0 if rough else ALL)
             if _sweep(*rows, signed(0), *probe, dual, unshifted, residuals, totals, sums)[0]:
                 break
             _negate(sums, (n + 8) ** 2 * EPS**2 / 4 + rough * TILE * EPS / 4, given)

@@ -40,6 +40,8 @@ DOUBTS = (
     5  # Constraints outside the basis that are met to within the radius, but perhaps not quite.
 )
 
+SUMS, ALL = 1, 2  # A'lambda; and every residual too.
+
 _CLEAR = TIGHT / 16  # Of a residual: an error that need not be reduced.
 _NONE = np.empty(0)
 
@@ -59,7 +61,7 @@ class Probe(NamedTuple):
 
     x: np.ndarray  # Two parts, and a radius.
     basis: np.ndarray  # In rising order.
-    exactly: bool  # Whether all sums are taken in twice the working precision.
+    care: int  # What is found in twice the precision, beside doubtful rows: 0, SUMS or ALL.
 
 
 def sweep(
@@ -131,7 +133,7 @@ def _sweep(
     first: int,
     x: np.ndarray,
     basis: np.ndarray,
-    exactly: bool,
+    care: int,
     dual: np.ndarray,
     shifts: np.ndarray,
     residuals: np.ndarray,
@@ -156,7 +158,7 @@ def _sweep(
             if basis[p] >= first + start + count:
                 break
             tile[1, basis[p] - first - start] = np.inf
-        clear = 0.0 if exactly else _CLEAR
+        clear = 0.0 if care == ALL else _CLEAR
         loss, error, others = _plain_rows(y[span], dual[span], tile, clear, residuals[span])
         totals[LOSS], totals[LOSS_LOW] = add_exactly(totals[LOSS], totals[LOSS_LOW], loss)
         totals[ERROR] += error
@@ -190,7 +192,7 @@ def _sweep(
             if abs(r) <= ROUNDING * size:
                 totals[STAKE] += abs(y[row]) * steepest
             residuals[row], used[i] = r, 0.0 if basic else given
-        if exactly:
+        if care >= SUMS:
             add_rows_exactly(A, start, count, used, sums)
         else:
             add_rows(A, start, count, used, sums)

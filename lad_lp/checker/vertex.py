@@ -82,10 +82,12 @@ def examine(subject: Subject, claim: Claim, guess: np.ndarray) -> Finding:
         return Finding(x, v, False, "the basis is singular, or too nearly so for float64")
     if claim.aliased:
         x[:, live] = v
-    exactly = bool(claim.aliased) or n * k <= _SMALL
-    found, rough = _weighed(subject, Probe(x, basis, exactly), guess, live)
-    if rough and not exactly:
-        found, _ = _weighed(subject, Probe(x, basis, True), guess, live)
+    # A lambda on its bound is known to be within it only from exact sums.
+    tied = claim.aliased or ((guess >= subject.basis.up) | (guess <= -subject.basis.down)).any()
+    care = swept.ALL if n * k <= _SMALL else swept.SUMS if tied else 0
+    found, wanted = _weighed(subject, Probe(x, basis, care), guess, live)
+    if wanted > care:
+        found, _ = _weighed(subject, Probe(x, basis, wanted), guess, live)
     if found.doubts_x:
         _measure_noise(found, subject.basis.A, x, b[0])
     return found
@@ -100,11 +102,11 @@ def ties_are_credible(found: Finding, *, quick: bool = False) -> bool:
 
 def _weighed(
     subject: Subject, probe: Probe, guess: np.ndarray, live: np.ndarray | slice
-) -> tuple[Finding, bool]:
-    """The finding from one pass, and whether exact sums might better it."""
+) -> tuple[Finding, int]:
+    """The finding from one pass, and the care that might better it."""
     tally, (n, k), rows = _total(subject.sweep(probe)), subject.shape, subject.basis
     high, low, error, gap, stake, doubts = tally.totals.tolist()
-    g, dual = _right_side(tally.sums, n, probe.exactly), np.zeros((3, len(guess)))
+    g, dual = _right_side(tally.sums, n, probe.care >= swept.SUMS), np.zeros((3, len(guess)))
     found, dual[0] = (
         Finding(probe.x, dual, subject.system.rigorous, objective=high + low, doubts_x=doubts > 0),
         guess,
@@ -138,7 +140,7 @@ def _weighed(
         )
     else:
         found.doubts_dual = shrink > 0
-    rough = found.doubts_dual and not found.fault
+    rough = swept.SUMS * (found.doubts_dual and not found.fault)
     if found.doubts_dual:
         _measure_noise(found, rows.A.T, dual, g[0])
     if len(guess) < k:
@@ -151,7 +153,7 @@ def _weighed(
         found.upper - found.lower <= found.allowance and gap <= min(excused, TIGHT * stake)
     ):
         found.fault = f"the objective may be {found.upper - found.lower:.3g} above the least"
-        rough = gap <= excused
+        rough = swept.ALL * bool(gap <= excused)
     return found, rough
 
 

@@ -159,7 +159,11 @@ def _follow(path: Path, budget: Budget, patience: int = PATIENCE, astray: float 
             continue
         budget.iterations += 1
         path.advance()
-        if not firmed and (path.slipping or stalled >= 2) and NEAR / 10 < path.error < ROUGH / 20:
+        if (
+            not firmed
+            and (path.slipping or (stalled >= 2 and path.error < CLOSE))
+            and NEAR / 10 < path.error < ROUGH / 20
+        ):
             firmed, stalled, path.normal = True, 0, Banded.of(path.rows.A) or path.normal
         mark, stalled = (path.error, 0) if path.error < 0.8 * mark else (mark, stalled + 1)
         # Near the end the error may be all rounding, while rows are still being decided.

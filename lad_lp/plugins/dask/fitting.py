@@ -191,5 +191,5 @@ def _swept(blocks: Blocks, duals: list[Job], probe: Probe) -> list[Tally]:
 
 
 def _tallied(dual_of: Job, probe: Probe, piece: Piece) -> tuple[Tally, None]:
-    probe = Probe(probe.x.copy(), probe.basis.copy(), probe.exactly)
+    probe = Probe(probe.x.copy(), probe.basis.copy(), probe.care)
     return sweep(piece.rows, piece.first, probe, dual_of(piece), np.empty(len(piece.rows.y))), None
