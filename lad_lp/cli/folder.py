@@ -65,12 +65,13 @@ def _cluster(address: str | None) -> Iterator[None]:
         return
     distributed = require("distributed", "dask")
     try:
-        client = distributed.Client(address, timeout=_PATIENCE)
+        # A default client that fails to connect stays the default, and later tasks wait for it.
+        client = distributed.Client(address, timeout=_PATIENCE, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
             f"cannot reach a scheduler at {address!r} ({error}); give the address that it printed"
         ) from error
-    with client:
+    with client, client.as_current():
         if not client.nthreads():
             print_note(f"waiting for a worker to join {address}")
         try:

@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from dask.base import get_scheduler
 from distributed import LocalCluster
 
 import lad_lp as ll
@@ -127,14 +128,19 @@ def test_the_text_names_the_rows_and_a_conflict(capsys, folder):
         (["y ~ z"], ".parquet: there is no column 'z'"),
         (["y ~ I(1 / (x < 8.99))"], "part3.parquet: I(1 / (x < 8.99)) is inf at row 59"),
         (["y ~ x", "--se"], "--se needs the table in memory"),
-        (["y ~ x", "--scheduler", "nonsense://x"], "cannot reach a scheduler"),
     ],
-    ids=range(11),
+    ids=range(10),
 )
 def test_what_parts_cannot_give_is_refused(capsys, folder, words, message):
     status, _, errors = fit(capsys, folder, *words)
     assert status == 2
     assert message in errors
+
+
+def test_a_scheduler_that_is_refused_is_not_used_by_later_fits(capsys, folder):
+    status, _, errors = fit(capsys, folder, "y ~ x", "--scheduler", "nonsense://x")
+    assert status == 2 and "cannot reach a scheduler" in errors
+    assert get_scheduler() is None
 
 
 def test_a_cut_off_file_is_named_and_never_skipped(capsys, folder):
