@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lad_lp.core.rows import Rows, stack
+from lad_lp.core.rows import Rows, compressed, stack
 
 EPS = float(np.finfo(float).eps)
 TIGHT = 1e-9  # Of the objective: the most by which it may miss the exact optimum.
@@ -40,30 +40,26 @@ def play(blocks: Sequence[Rows], x: np.ndarray, tolerance: float) -> np.ndarray:
     A zero that was computed as 1e-17 has the error of the rows around it. Typical rows set that,
     and each column's smallest row caps it, so that blunders and heavy rows cannot raise it.
     """
-    from scipy.sparse import coo_array
-
     A, y, up, down = stack([block.thinned(_SAMPLE) for block in blocks]).spread()
-    entries, k = coo_array(A), len(x)
-    i, j, a = entries.row, entries.col, np.abs(entries.data)
+    size = abs(compressed(A))
     with np.errstate(all="ignore"):
-        r, terms = np.abs(y - A @ x), np.bincount(i, a * np.abs(x[j]), len(y))
+        r, terms = np.abs(y - A @ x), size @ np.abs(x)
         data = (up + down > 0) & (y != 0)
         fitted = data & (r <= max(BLUR, drift(tolerance)) * np.abs(y))
         response = _low(np.abs(y[fitted])) if fitted.any() else np.abs(y[data]).min(initial=np.inf)
         sizes = np.maximum(terms, response if response < np.inf else 0.0)
-        error = tolerance * _by_column(sizes[i], j, k, 0.5) / _by_column(a, j, k, 1.0)
-        least = _by_column(((np.abs(y) + terms)[i] / a)[data[i]], j[data[i]], k, 0.0)
-        error = np.where(least > 0, np.minimum(error, drift(tolerance) * least), error)
-        return tolerance * np.abs(x) + np.where(np.isfinite(error), error, 0.0)
+        # In this order of the rows, each column's middle entry is in its median row.
+        columns = size[order := sizes.argsort()].tocsc()
+        used = np.flatnonzero(counts := np.diff(columns.indptr))
+        first, errors = columns.indptr[used], tolerance * np.abs(x)
+        median = sizes[order[columns.indices[first + (counts[used] - 1) // 2]]]
+        error = tolerance * median / np.maximum.reduceat(columns.data, first)
+        spans = np.where(data, np.abs(y) + terms, np.inf)[order][columns.indices] / columns.data
+        least = np.minimum.reduceat(spans, first)
+        error = np.minimum(error, drift(tolerance) * least)
+        errors[used] += np.where(np.isfinite(error), error, 0.0)
+        return errors
 
 
 def _low(values: np.ndarray) -> float:
     return float(np.quantile(values, 0.25, method="lower"))
-
-
-def _by_column(values: np.ndarray, columns: np.ndarray, k: int, level: float) -> np.ndarray:
-    """The lower quantile of each column's values, or 0 for an empty column."""
-    counts, result = np.bincount(columns, minlength=k), np.zeros(k)
-    places = np.cumsum(counts) - counts + (level * (counts - 1)).astype(int)
-    result[counts > 0] = values[np.lexsort((values, columns))[places[counts > 0]]]
-    return result

@@ -50,6 +50,13 @@ class Trimmer:
     kept: np.ndarray
     stays: np.ndarray
 
+    def rounded(self, later: np.ndarray) -> np.ndarray:
+        """As for a `Merger`. Branches count as opposed to within their rounding."""
+        mask = np.ones(len(self.before.y), bool)
+        mask[self.stays] = later
+        mask[self.triples.rows] = True
+        return mask
+
     def point(self, x: np.ndarray, *, direction: bool = False) -> np.ndarray:
         """x or d, with each dead zone's t as low as it may be, and no t below its kink."""
         triples, A = self.triples, self.before.A

@@ -47,6 +47,13 @@ class PrimalForm:
             ray=ray,
         )
 
+    def rounded(self) -> np.ndarray:
+        """A mask of the statement's rows whose entries may have been rounded on the way."""
+        mask = np.zeros(self.count, bool)
+        for step in reversed(self.steps):
+            mask = step.rounded(mask)
+        return np.append(mask, True)
+
     def _point(self, x: np.ndarray, *, direction: bool = False) -> np.ndarray:
         for step in reversed(self.steps):
             x = step.point(x, direction=direction)

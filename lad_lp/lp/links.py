@@ -26,6 +26,10 @@ class Unlinker:
     kept: np.ndarray
     combination: Matrix  # The new rows are this times the old.
 
+    def rounded(self, later: np.ndarray) -> np.ndarray:
+        """As for a `Merger`."""
+        return (later | (np.diff(self.combination.indptr) > 1)) @ abs(self.combination) > 0
+
     def point(self, x: np.ndarray, *, direction: bool = False) -> np.ndarray:
         """x or d, with each t on its lone bound."""
         full = np.zeros(self.lone.A.shape[1])

@@ -160,7 +160,7 @@ class Run:
             return outcome
         if proof.ok and form.exact:
             return _with_bounds(outcome, partial(_restated, form.sense, proof, others))
-        if proof.ok and isinstance(form, PrimalForm) and _is_insensitive(outcome):
+        if proof.ok and isinstance(form, PrimalForm) and _is_insensitive(outcome, form):
             return _with_bounds(outcome, partial(_uncondensed, outcome))
         best = self._proved(statement) if isinstance(form, PureForm) else self._plainly(statement)
         return statement.check(claim, solver, outcome.certificate.tolerance, best=best)
@@ -235,12 +235,13 @@ def _is_loose(statement: Statement, solution: Solution) -> bool:
     return solution.certificate.gap > allowed and solution.objective != 0
 
 
-def _is_insensitive(outcome: Solution) -> bool:
-    """Whether the optimum hardly moves when each entry is rounded, as it is in a condensed form."""
+def _is_insensitive(outcome: Solution, form: PrimalForm) -> bool:
+    """Whether the optimum hardly moves when entries are rounded as they are in a condensed form."""
     if outcome.x is None or outcome.dual is None:
         return False
     terms = np.concatenate([abs(rows.A) @ np.abs(outcome.x) for rows in outcome.problem.blocks])
-    return bool(SLIGHT * np.abs(outcome.dual) @ terms <= allowance(outcome, 0.0))
+    errors, allowed = SLIGHT * np.abs(outcome.dual) * terms, allowance(outcome, 0.0)
+    return bool(errors.sum() <= allowed or errors[form.rounded()].sum() <= allowed)
 
 
 def _uncondensed(outcome: Solution) -> Enclosure:
