@@ -18,8 +18,9 @@ from scipy.linalg.lapack import dpotrf
 
 from lad_lp.core.budget import Budget
 from lad_lp.core.inputs import Matrix
-from lad_lp.kernels.compiling import lean_kernel, unsigned
+from lad_lp.kernels.compiling import lean_kernel, part, unsigned
 from lad_lp.kernels.products import Csr, multiply
+from lad_lp.kernels.simd import load, mad, splat, store
 from lad_lp.linalg.factors import STRETCH
 from lad_lp.linalg.ordering import Plan, long_rows, plan
 
@@ -50,7 +51,7 @@ class Cholesky:
         self.updates = np.empty((len(self.long), 2, k))
         self.pivots, self.diagonal = np.ones(k), np.empty(k)
         self.block = np.zeros((k - shape.head, k - shape.head))
-        self.tail = np.zeros_like(self.block, order="F")
+        self.tail = np.zeros_like(self.block)
         self.ridge = 0.0  # The share by which the diagonal is raised.
         self.moved = bool((np.diff(shape.order) < 0).any())
 
@@ -66,7 +67,7 @@ class Cholesky:
         shape, k = self.plan, len(self.pivots)
         # What the long rows will add sets the scale of a pivot that is otherwise zero.
         self.diagonal[:] = NOISE * (D[self.long] @ self.long_rows**2)
-        scratch = np.zeros(k), self.head.starts.copy()
+        scratch = np.zeros(k), self.head.starts.copy(), shape.rows.indptr.copy()
         outputs = self.pivots, self.diagonal, self.block
         inputs, done = (shape.rows, shape.columns, D[self.short], self.head), 0
         while (done := _eliminate(done, self.ridge, *inputs, *outputs, *scratch)) < k:
@@ -88,7 +89,7 @@ class Cholesky:
         if len(self.updates):
             _updates_backward(self.updates, v)
         if len(self.block):
-            v[head:] = dtrsv(self.tail, v[head:], lower=1, trans=1)
+            v[head:] = dtrsv(self.tail.T, v[head:])
         _head_backward(self.head, v)
         return self._in_given_order(v)
 
@@ -115,7 +116,7 @@ class Cholesky:
         head = self.plan.head
         _head_forward(self.head, v)
         if len(self.block):
-            v[head:] = dtrsv(self.tail, v[head:], lower=1)
+            v[head:] = dtrsv(self.tail.T, v[head:], trans=1)
         if updates:
             _updates_forward(self.updates[:updates], v)
 
@@ -123,10 +124,10 @@ class Cholesky:
 def factorise_raised(
     M: np.ndarray, sizes: np.ndarray, ridge: float, out: np.ndarray, budget: Budget
 ) -> bool:
-    """Cholesky's factor from M's upper triangle. The diagonal is raised until no pivot is bad."""
-    for share in ridge + 10 * NOISE * 100.0 ** np.arange(8):
-        out[:] = M.T
-        np.fill_diagonal(out, M.diagonal() + share * sizes)
+    """Cholesky's factor from M's lower triangle. The diagonal is raised until no pivot is bad."""
+    for power in range(8):
+        out[:] = M
+        out.flat[:: len(M) + 1] += (ridge + 10 * NOISE * 100.0**power) * sizes
         if _factorise_dense(out, budget):
             return True
         if budget.seconds_left <= 0:
@@ -135,9 +136,9 @@ def factorise_raised(
 
 
 def _factorise_dense(L: np.ndarray, budget: Budget) -> bool:
-    """Overwrite a lower triangle in Fortran order with its factor, a panel at a time if large."""
+    """Overwrite a lower triangle with its factor, a panel at a time if large."""
     if len(L) <= 8 * PANEL:
-        return not dpotrf(L, lower=True, clean=False, overwrite_a=True)[1]
+        return not dpotrf(L.T, clean=False, overwrite_a=True)[1]
     for start in range(0, len(L), PANEL):
         own, below = slice(start, start + PANEL), slice(start + PANEL, None)
         L[start:, own] -= L[start:, :start] @ L[own, :start].T
@@ -189,12 +190,14 @@ def _eliminate(
     block: np.ndarray,
     row: np.ndarray,
     ends: np.ndarray,
+    reached: np.ndarray,
 ) -> int:
     """Compute the head of L row by row, and leave what remains of A'DA in the block.
 
+    `ends` and `reached` say how far each column of L and each row of A has been read or written.
     Returns the row to go on from.
     """
-    head, one, work = len(ends) - 1, unsigned(1), unsigned(0)
+    head, work = len(ends) - 1, unsigned(0)
     width = unsigned(len(A.data) // (len(D) + 1) + 1)
     for j in range(first, len(pivots)):
         if work > STRETCH:
@@ -205,10 +208,8 @@ def _eliminate(
             i = unsigned(At.indices[e])
             weight = D[i] * At.data[e]
             pivot += weight * At.data[e]
-            f = unsigned(A.indptr[i])
-            while A.indices[f] < j:
-                row[unsigned(A.indices[f])] += weight * A.data[f]
-                f += one
+            _add_entries(A.data, A.indices, A.indptr[i], reached[i], weight, row)
+            reached[i] += 1
         size = pivot + diagonal[j]
         diagonal[j] = size = size if size > 0 else 1.0
         pivot += ridge * size
@@ -216,8 +217,7 @@ def _eliminate(
             c = unsigned(L.row_columns[e])
             entry, end = row[c], unsigned(ends[c])
             row[c] = 0.0
-            for f in range(unsigned(L.starts[c]), end):
-                row[unsigned(L.rows[f])] -= L.values[f] * entry
+            _add_entries(L.values, L.rows, L.starts[c], ends[c], -entry, row)
             L.values[end] = entry / pivots[c]
             pivot -= L.values[end] * entry
             ends[c] += 1
@@ -227,24 +227,40 @@ def _eliminate(
         else:
             row[j] = pivot
             for m in range(j - head + 1):
-                block[m, j - head] = row[unsigned(head + m)]
+                block[j - head, m] = row[unsigned(head + m)]
                 row[unsigned(head + m)] = 0.0
     return len(pivots)
+
+
+@part
+def _add_entries(
+    values: np.ndarray, places: np.ndarray, start: int, end: int, weight: float, out: np.ndarray
+) -> None:
+    """out[places] += weight * values, in a span. The last go in lanes while they are adjacent."""
+    while end - start >= 4 and places[unsigned(end - 1)] - places[unsigned(end - 4)] == 3:
+        end -= 4
+        at = places[unsigned(end)]
+        store(out, at, mad(splat(weight), load(values, end), load(out, at)))
+    for f in range(unsigned(start), unsigned(end)):
+        out[unsigned(places[f])] += weight * values[f]
 
 
 @lean_kernel
 def _head_forward(L: Head, v: np.ndarray) -> None:
     for c in range(len(L.starts) - 1):
-        entry = v[c]
-        for f in range(unsigned(L.starts[c]), unsigned(L.starts[c + 1])):
+        entry, f, end = v[c], unsigned(L.starts[c]), unsigned(L.starts[c + 1])
+        while f != end:
             v[unsigned(L.rows[f])] -= L.values[f] * entry
+            f += unsigned(1)
 
 
 @lean_kernel
 def _head_backward(L: Head, v: np.ndarray) -> None:
     for c in range(len(L.starts) - 2, -1, -1):
-        entry = v[c]
-        for f in range(unsigned(L.starts[c]), unsigned(L.starts[c + 1])):
+        # The entry that was found last is needed last.
+        entry, first, f = v[c], unsigned(L.starts[c]), unsigned(L.starts[c + 1])
+        while f != first:
+            f -= unsigned(1)
             entry -= L.values[f] * v[unsigned(L.rows[f])]
         v[c] = entry
 

@@ -140,7 +140,7 @@ class _Dense(Normal):
         self.A, self.budget, self.rows = A, budget, as_csr(A.sparse)
         self.kind: type = np.float32 if len(A.dense) >= 2 * A.shape[1] else np.float64
         (n, k), entries = A.shape, A.dense.size + A.shape[1] ** 2 / 3
-        self.factor = np.empty((k, k), order="F")
+        self.factor = np.empty((k, k))
         self.effort = entries * k / (2 * LAPACK_SPEED) / (entries + _ROW * n + _CALLS)
 
     def factorise(self, D: np.ndarray) -> bool:
@@ -158,7 +158,7 @@ class _Dense(Normal):
         return least > _SINGLE or self.factorise(D)
 
     def solve(self, b: np.ndarray) -> np.ndarray:
-        return np.asarray(dtrsv(self.factor, dtrsv(self.factor, b, lower=1), lower=1, trans=1))
+        return np.asarray(dtrsv(self.factor.T, dtrsv(self.factor.T, b, trans=1)))
 
     def diagonal(self) -> np.ndarray:
         return self.sizes

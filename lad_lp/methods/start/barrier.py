@@ -14,10 +14,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lad_lp.kernels.compiling import lean_kernel, part
+from lad_lp.kernels.compiling import lean_kernel, part, unsigned
 
 INSIDE = 0.01  # lambda starts at least this share of its range from its bounds.
 OFF_CENTRE = 10.0
+_TILE = 512  # Rows that stay in the cache between the loops, which are short so as to be vectorised.
 UNDECIDED = 0.05  # Both members of a pair shrink by this share while its outcome is open.
 
 
@@ -31,15 +32,13 @@ class Point(NamedTuple):
 
 
 class Step(NamedTuple):
-    """A Newton step and its targets. The last two hold the shares by which pairs shrink."""
+    """A Newton step and its targets."""
 
     dual: np.ndarray
     w: np.ndarray
     z: np.ndarray
     p_w: np.ndarray
     p_z: np.ndarray
-    slack_loss: np.ndarray
-    residual_loss: np.ndarray
 
 
 @lean_kernel
@@ -70,10 +69,21 @@ def measure(point: Point, unit: float) -> tuple[float, float]:
     dual, t, s, w, z, r = point
     gap = error = 0.0
     for i in range(len(r)):
-        gap += (w[i] * t[i] if t[i] < np.inf else 0.0) + (z[i] * s[i] if s[i] < np.inf else 0.0)
+        above, below = _finite(t[i]), _finite(s[i])
+        gap += w[i] * above + z[i] * below
         excess = abs(r[i] - w[i] + z[i]) - 1e-14 * abs(r[i])
         error += (abs(dual[i]) + unit) * (excess if excess > 0 else 0.0)
     return gap, error
+
+
+@part
+def _finite(slack: float) -> float:
+    return slack if slack < np.inf else 0.0
+
+
+@part
+def _tile(start: int, n: int) -> range:
+    return range(unsigned(start), unsigned(min(start + _TILE, n)))
 
 
 @lean_kernel
@@ -82,23 +92,25 @@ def weigh(
 ) -> None:
     """Set D and pull = D q for the targets 0. An equation acts as if its bounds were far away."""
     dual, t, s, w, z, r = point
-    for i in range(len(r)):
-        reach = abs(dual[i]) + unit
-        D[i] = 1 / (w[i] / t[i] + z[i] / s[i] + stiffness / (reach * reach))
-    for i in range(len(r)):
-        pull[i] = D[i] * r[i]
-        step.p_w[i] = step.p_z[i] = 0.0
+    for start in range(0, len(D), _TILE):
+        for i in _tile(start, len(D)):
+            reach = abs(dual[i]) + unit
+            D[i] = 1 / (w[i] / t[i] + z[i] / s[i] + stiffness / (reach * reach))
+        for i in _tile(start, len(D)):
+            pull[i] = D[i] * r[i]
+            step.p_w[i] = step.p_z[i] = 0.0
 
 
 @lean_kernel
 def aim(point: Point, step: Step, mu: float, share: float, D: np.ndarray, pull: np.ndarray) -> None:
     """Set the targets to mu less a share of the step's second-order term, and pull = D q."""
-    for i in range(len(D)):
-        step.p_w[i] = (mu + share * step.w[i] * step.dual[i]) / point.t[i]
-    for i in range(len(D)):
-        step.p_z[i] = (mu - share * step.z[i] * step.dual[i]) / point.s[i]
-    for i in range(len(D)):
-        pull[i] = D[i] * (point.r[i] - step.p_w[i] + step.p_z[i])
+    for start in range(0, len(D), _TILE):
+        for i in _tile(start, len(D)):
+            step.p_w[i] = (mu + share * step.w[i] * step.dual[i]) / point.t[i]
+        for i in _tile(start, len(D)):
+            step.p_z[i] = (mu - share * step.z[i] * step.dual[i]) / point.s[i]
+        for i in _tile(start, len(D)):
+            pull[i] = D[i] * (point.r[i] - step.p_w[i] + step.p_z[i])
 
 
 @lean_kernel
@@ -108,17 +120,21 @@ def recentre(
     primal: float,
     dual: float,
     mu: float,
-    p_w: np.ndarray,
-    p_z: np.ndarray,
+    trial: Step,
+    D: np.ndarray,
+    pull: np.ndarray,
 ) -> None:
     """Gondzio's (1996) targets: draw towards mu the products that this step would leave astray."""
-    _, t, s, w, z, _ = point
-    for i in range(len(t)):
-        product = (w[i] + primal * step.w[i]) * (t[i] - dual * step.dual[i])
-        p_w[i] = step.p_w[i] + _towards(product, mu) / t[i]
-    for i in range(len(t)):
-        product = (z[i] + primal * step.z[i]) * (s[i] + dual * step.dual[i])
-        p_z[i] = step.p_z[i] + _towards(product, mu) / s[i]
+    _, t, s, w, z, r = point
+    for start in range(0, len(D), _TILE):
+        for i in _tile(start, len(D)):
+            product = (w[i] + primal * step.w[i]) * (t[i] - dual * step.dual[i])
+            trial.p_w[i] = step.p_w[i] + _towards(product, mu) / t[i]
+        for i in _tile(start, len(D)):
+            product = (z[i] + primal * step.z[i]) * (s[i] + dual * step.dual[i])
+            trial.p_z[i] = step.p_z[i] + _towards(product, mu) / s[i]
+        for i in _tile(start, len(D)):
+            pull[i] = D[i] * (r[i] - trial.p_w[i] + trial.p_z[i])
 
 
 @part
@@ -130,21 +146,34 @@ def _towards(product: float, mu: float) -> float:
 
 
 @lean_kernel
-def complete(point: Point, step: Step, D: np.ndarray, pull: np.ndarray, moved: np.ndarray) -> None:
-    """Fill in the step, given moved = A dx. The loops are short so that they are vectorised."""
+def complete(
+    point: Point, step: Step, D: np.ndarray, pull: np.ndarray, moved: np.ndarray
+) -> tuple[float, float]:
+    """Fill in the step, given moved = A dx. Returns its longest shares for x and for lambda."""
     _, t, s, w, z, _ = point
-    for i in range(len(D)):
-        step.dual[i] = pull[i] - D[i] * moved[i]
-    for i in range(len(D)):
-        step.w[i] = step.p_w[i] + w[i] * (step.dual[i] / t[i] - 1)
-    for i in range(len(D)):
-        step.z[i] = step.p_z[i] - z[i] * (step.dual[i] / s[i] + 1)
-    for i in range(len(D)):
-        upper, lower = t[i], -s[i]
-        step.slack_loss[i] = step.dual[i] / (upper if step.dual[i] > 0 else lower)
-    for i in range(len(D)):
-        above, below = -step.w[i] / (w[i] + 1e-300), -step.z[i] / (z[i] + 1e-300)
-        step.residual_loss[i] = above if above > below else below
+    primal = dual = 1.0
+    for start in range(0, len(D), _TILE):
+        for i in _tile(start, len(D)):
+            step.dual[i] = pull[i] - D[i] * moved[i]
+        for i in _tile(start, len(D)):
+            step.w[i] = step.p_w[i] + w[i] * (step.dual[i] / t[i] - 1)
+        for i in _tile(start, len(D)):
+            step.z[i] = step.p_z[i] - z[i] * (step.dual[i] / s[i] + 1)
+        primal = _longest(z, step.z, 1.0, start, _longest(w, step.w, 1.0, start, primal))
+        dual = _longest(s, step.dual, 1.0, start, _longest(t, step.dual, -1.0, start, dual))
+    return primal, dual
+
+
+@part
+def _longest(values: np.ndarray, changes: np.ndarray, sign: float, start: int, most: float) -> float:
+    """The longest step that keeps a tile's values from falling below 0. Few tiles shorten it."""
+    short = 0
+    for i in _tile(start, len(values)):
+        short += values[i] + sign * most * changes[i] < 0
+    for i in _tile(start, len(values) if short else 0):
+        if values[i] + sign * most * changes[i] < 0:
+            most = abs(values[i] / changes[i])
+    return most
 
 
 @lean_kernel
@@ -153,11 +182,11 @@ def foresee(point: Point, step: Step, primal: float, dual: float) -> tuple[float
     _, t, s, w, z, _ = point
     gap, undecided = 0.0, 0
     for i in range(len(t)):
-        above = (w[i] + primal * step.w[i]) * (t[i] - dual * step.dual[i])
-        below = (z[i] + primal * step.z[i]) * (s[i] + dual * step.dual[i])
-        gap += (above if t[i] < np.inf else 0.0) + (below if s[i] < np.inf else 0.0)
-        loss = step.slack_loss[i]
-        undecided += (loss > UNDECIDED) & (abs(loss - 1) > UNDECIDED)
+        upper, lower, change = t[i], s[i], step.dual[i]
+        gap += (w[i] + primal * step.w[i]) * _finite(upper - dual * change)
+        gap += (z[i] + primal * step.z[i]) * _finite(lower + dual * change)
+        slack, loss = upper if change > 0 else lower, abs(change)
+        undecided += (loss > UNDECIDED * slack) & (abs(loss - slack) > UNDECIDED * slack)
     return gap, undecided
 
 

@@ -44,9 +44,9 @@ class Path:
     ) -> None:
         self.rows, self.constant, self.normal = rows, constant, normal
         self.x, self.point, self.units = x, point, units
-        self.step = barrier.Step(*np.empty((7, len(rows.y))))
+        self.step = barrier.Step(*np.empty((5, len(rows.y))))
         self.D, self.pull, self.moved = np.empty((3, len(rows.y)))
-        self.spare = barrier.Step(*np.empty((7, len(rows.y)))), np.empty(len(rows.y))
+        self.spare = barrier.Step(*np.empty((5, len(rows.y)))), np.empty(len(rows.y))
         self.pairs = int(np.count_nonzero(point.w) + np.count_nonzero(point.z)) or 1
         self.undecided = len(rows.y)  # Rows of which it is not yet clear if they lie on the fit.
         self.travel = float(np.abs(x).max())
@@ -107,10 +107,7 @@ class Path:
                 break
             step, moved = self.spare
             hopes = min(1.5 * primal + 0.1, 1.0), min(1.5 * dual + 0.1, 1.0)
-            barrier.recentre(self.point, self.step, *hopes, mu, step.p_w, step.p_z)
-            np.subtract(step.p_z, step.p_w, out=self.pull)
-            self.pull += self.point.r
-            self.pull *= self.D
+            barrier.recentre(self.point, self.step, *hopes, mu, step, self.D, self.pull)
             trial = self._newton(step, moved)
             if not trial[1] * trial[2] > primal * dual:
                 break
@@ -143,8 +140,7 @@ class Path:
     def _newton(self, step: barrier.Step, moved: np.ndarray) -> Move:
         """Fill in the step for the targets in `pull`, and moved = A dx."""
         dx = self.normal.step(self.pull, self.imbalance, moved)
-        barrier.complete(self.point, step, self.D, self.pull, moved)
-        return dx, 1 / max(step.residual_loss.max(), 1), 1 / max(step.slack_loss.max(), 1)
+        return dx, *barrier.complete(self.point, step, self.D, self.pull, moved)
 
 
 def typical(values: np.ndarray) -> float:
