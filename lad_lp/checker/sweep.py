@@ -85,23 +85,24 @@ def sweep(
 @part
 def _plain_rows(
     y: np.ndarray, dual: np.ndarray, tile: np.ndarray, clear: float, residuals: np.ndarray
-) -> tuple[float, float, int]:
+) -> tuple[float, float, float]:
     """The loss and its error over the rows whose sign is clear and whose lambda is its slope.
 
     Their lambda is left in tile[4], and NaN for the others, which are counted.
     """
     fitted, slack, up, down, used = tile[0], tile[1], tile[2], tile[3], tile[4]
-    loss, error, others = 0.0, 0.0, 0
+    loss = error = size = others = 0.0
     for i in range(len(y)):
-        residuals[i] = r = y[i] - fitted[i]
-        given, cost = dual[i], dual[i] * r
-        plain = (given == (up[i] if r > 0 else -down[i])) & (slack[i] < clear * abs(r))
-        plain &= abs(cost) < np.inf
-        used[i] = given if plain else np.nan
-        loss += cost if plain else 0.0
-        error += abs(given) * slack[i] + TILE * EPS * abs(cost) if plain else 0.0
-        others += not plain
-    return loss, error, others
+        residuals[i] = y[i] - fitted[i]
+    for i in range(len(y)):
+        r, given, above, below, doubt = residuals[i], dual[i], up[i], -down[i], slack[i]
+        plain = (given == (above if r > 0 else below)) & (doubt < clear * abs(r))
+        plain &= abs(given * r) < np.inf
+        used[i], cost = given if plain else np.nan, given * r if plain else 0.0
+        loss, size = loss + cost, size + abs(cost)
+        error += abs(given) * doubt if plain else 0.0
+        others += 0.0 if plain else 1.0
+    return loss, error + TILE * EPS * size, others
 
 
 @strict_part

@@ -204,24 +204,50 @@ def stack(blocks: Sequence[Rows]) -> Rows:
     if stores_densely(blocks):
         A = np.concatenate([block.densified().A for block in blocks])
     else:
-        from scipy import sparse
-
-        A = sparse.vstack([compressed(block.A) for block in blocks], format="csr")
+        A = stacked([block.A for block in blocks])
     y, up, down = (np.concatenate([block[i] for block in blocks]) for i in (1, 2, 3))
     return Rows.of(A, y, up, down)
 
 
 def compressed(A: Matrix) -> Matrix:
     """A as CSR. SciPy converts a dense array through coordinates, which is far slower."""
-    if not isinstance(A, np.ndarray):
-        return A
+    return stacked([A]) if isinstance(A, np.ndarray) else A
+
+
+def stacked(parts: Sequence[Matrix]) -> Matrix:
+    """Dense or CSR matrices, one under another, as CSR. SciPy's `vstack` copies twice."""
     from scipy import sparse
 
-    (n, k), index = A.shape, np.int32 if A.size < 1 << 31 else np.int64
-    places = np.tile(np.arange(k, dtype=index), n), k * np.arange(n + 1, dtype=index)
-    whole = sparse.csr_array((A.flatten(), *places), shape=A.shape)
-    whole.eliminate_zeros()
-    return whole
+    size = sum(A.size if isinstance(A, np.ndarray) else len(A.data) for A in parts)
+    data, indices, ends, used = np.empty(size), np.empty(size, np.int32), [np.zeros(1, np.int64)], 0
+    for A in parts:
+        if isinstance(A, np.ndarray):
+            ends.append(np.empty(len(A), np.int64))
+            used = _compress(frozen(np.ascontiguousarray(A)), used, data, indices, ends[-1])
+        else:
+            ends.append(used + A.indptr[1:].astype(np.int64))
+            data[used : used + len(A.data)], indices[used : used + len(A.data)] = A.data, A.indices
+            used += len(A.data)
+    starts = np.concatenate(ends, dtype=np.int32 if used < 1 << 31 else np.int64)
+    shape = len(starts) - 1, parts[0].shape[1]
+    return sparse.csr_array((data[:used], indices[:used], starts), shape=shape)
+
+
+@lean_kernel
+def _compress(
+    A: np.ndarray, used: int, data: np.ndarray, indices: np.ndarray, ends: np.ndarray
+) -> int:
+    for i in range(len(A)):
+        for j in range(A.shape[1]):
+            data[unsigned(used)], indices[unsigned(used)] = A[i, j], j
+            used += A[i, j] != 0
+        ends[i] = used
+    return used
+
+
+def unit_rows(columns: np.ndarray, entry: float = 1.0) -> Csr:
+    """Rows with one entry each, in these columns, to be `stacked` under a matrix."""
+    return Csr(np.full(len(columns), entry), columns, np.arange(len(columns) + 1))
 
 
 def stores_densely(blocks: Sequence[Rows]) -> bool:

@@ -321,3 +321,14 @@ def multiply(A: Csr, x: np.ndarray, out: np.ndarray) -> None:
             total += A.data[e] * x[unsigned(A.indices[e])]
             e += one
         out[i] = total
+
+
+@lean_kernel
+def add_multiples(A: Csr, weights: np.ndarray, out: np.ndarray) -> None:
+    """out += A'weights"""
+    e, one = unsigned(0), unsigned(1)
+    for i in range(len(weights)):
+        weight, end = weights[i], unsigned(A.indptr[i + 1])
+        while e != end:
+            out[unsigned(A.indices[e])] += weight * A.data[e]
+            e += one

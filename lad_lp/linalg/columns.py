@@ -39,6 +39,11 @@ def combine(Q: np.ndarray, d: np.ndarray, start: int, v: np.ndarray) -> None:
             v[i] += d0 * Q[j, at] + d1 * Q[j1, at] + d2 * Q[j2, at] + d3 * Q[j3, at]
 
 
+def by_columns(A: np.ndarray) -> np.ndarray:
+    """A', for `gram_of` and `transformed`. BLAS needs no copy."""
+    return transposed(A) if A.shape[1] < _MANY else A.T
+
+
 @kernel
 def transposed(A: np.ndarray) -> np.ndarray:
     n, k = A.shape
@@ -86,7 +91,10 @@ def transformed(M: np.ndarray, Q: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """M Q for a lower triangular M, and its columns' norms, with 1 for 0. Q may be overwritten."""
     if len(Q) < _MANY:
         return Q, _transform(M, Q)
-    Q = M @ Q
+    Q, given = np.empty(Q.shape), Q
+    for start in range(0, len(M), _MANY):  # Most of the zeros above the diagonal are passed over.
+        end = start + _MANY
+        np.matmul(M[start:end, :end], given[:end], out=Q[start:end])
     norms = np.sqrt(np.einsum("ji,ji->i", Q, Q))
     return Q, np.where(norms > 0, norms, 1.0)
 

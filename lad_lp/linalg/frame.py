@@ -16,7 +16,7 @@ import numpy as np
 from lad_lp.core.tolerances import EPS
 from lad_lp.kernels.compiling import kernel, strict_kernel
 from lad_lp.kernels.products import add_product
-from lad_lp.linalg.columns import dot, gram_of, transformed, transposed
+from lad_lp.linalg.columns import by_columns, dot, gram_of, transformed, transposed
 from lad_lp.linalg.scaling import equilibrate
 
 _SUSPECT = 1e-5  # Of a column's norm: a remainder that the Gram matrix does not give accurately.
@@ -43,13 +43,13 @@ class Frame(NamedTuple):
 def frame_of(A: np.ndarray) -> Frame:
     """The frame of a read-only dense matrix."""
     k = A.shape[1]
-    Q, inverse = transposed(A), np.empty((k, k))
+    Q, inverse = by_columns(A), np.empty((k, k))
     gram = gram_of(Q)
     if _evenly_scaled(A, gram) and orthonormalise(gram, inverse, np.empty(k)) < 1 / _SUSPECT:
         Q, norms = transformed(inverse, Q)
         return Frame(Q, inverse.T, norms)
     with np.errstate(all="ignore"):
-        frame = _careful_frame(Q)
+        frame = _careful_frame(transposed(A))
         live = np.delete(np.arange(k), frame.aliased)
         if not frame.aliased or _is_fair(gram[np.ix_(live, live)]):
             return frame

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from lad_lp.core.inputs import Matrix
-from lad_lp.core.rows import PIECE, compressed, row_lengths
+from lad_lp.core.rows import PIECE, as_csr, compressed, row_lengths, stacked
+from lad_lp.kernels.products import Csr, add_multiples, multiply
 from lad_lp.kernels.threads import share
 
 
@@ -35,14 +35,13 @@ class Mixed:
                 else:
                     A[index].toarray(out=out)
             if short[span].any():
-                rest.append(compressed(A if short[span].all() else A[short[span]]))
-        if len(rest) != 1:
-            rest = [sparse.vstack(rest, format="csr") if rest else sparse.csr_array((0, k))]
-        return cls(dense, rest[0])
+                rest.append(A if short[span].all() else A[short[span]])
+        return cls(dense, compressed(rest[0]) if len(rest) == 1 else stacked([dense[:0], *rest]))
 
     @cached_property
-    def _transposed(self) -> Matrix:
-        return self.sparse.T
+    def rows(self) -> Csr:
+        """The sparse part, as kernels take it."""
+        return as_csr(self.sparse)
 
     @cached_property
     def shape(self) -> tuple[int, int]:
@@ -61,10 +60,14 @@ class Mixed:
         n = len(self.dense)
         return [slice(n // 2), slice(n // 2, n)] if self.dense.size > PIECE else [slice(n)]
 
-    def times(self, x: np.ndarray) -> np.ndarray:
-        parts = share(lambda span: self.dense[span] @ x, self.spans())
-        return np.concatenate([*parts, self.sparse @ x])
+    def times(self, x: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        out = np.empty(self.shape[0]) if out is None else out
+        if len(self.dense):
+            share(lambda span: np.dot(self.dense[span], x, out[span]), self.spans())
+        multiply(self.rows, x, out[len(self.dense) :])
+        return out
 
     def sum_rows(self, weights: np.ndarray) -> np.ndarray:
-        parts = share(lambda span: weights[span] @ self.dense[span], self.spans())
-        return np.asarray(sum(parts) + self._transposed @ weights[len(self.dense) :])
+        total, *others = share(lambda span: weights[span].dot(self.dense[span]), self.spans())
+        add_multiples(self.rows, weights[len(self.dense) :], total)
+        return sum(others, total)

@@ -10,12 +10,11 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 
 import numpy as np
-from scipy import sparse
 from scipy.linalg.blas import dtrsv
 
 from lad_lp.core.budget import Budget
 from lad_lp.core.inputs import frozen
-from lad_lp.core.rows import as_csr
+from lad_lp.core.rows import stacked, unit_rows
 from lad_lp.kernels.compiling import lean_kernel, unsigned
 from lad_lp.kernels.products import Csr, multiply
 from lad_lp.kernels.threads import share
@@ -56,8 +55,7 @@ class Normal(ABC):
         return self.A.sum_rows(weights)
 
     def times(self, x: np.ndarray, out: np.ndarray) -> np.ndarray:
-        out[:] = self.A.times(x)
-        return out
+        return self.A.times(x, out)
 
     def step(self, pull: np.ndarray, imbalance: np.ndarray, moved: np.ndarray) -> np.ndarray:
         """dx with A'DA dx = A'pull + imbalance; and moved = A dx."""
@@ -66,8 +64,8 @@ class Normal(ABC):
 
     def leverage(self) -> np.ndarray:
         """Each row's share of the last diagonal, for each unit of its D."""
-        dense, rest, weights = self.A.dense, self.A.sparse, 1 / self.diagonal()
-        shares, rows = np.empty(self.A.shape[0]), as_csr(rest)
+        dense, rows, weights = self.A.dense, self.A.rows, 1 / self.diagonal()
+        shares = np.empty(self.A.shape[0])
         np.einsum("ij,ij,j->i", dense, dense, weights, out=shares[: len(dense)])
         multiply(rows._replace(data=frozen(np.square(rows.data))), weights, shares[len(dense) :])
         return shares
@@ -104,7 +102,7 @@ def _by_columns(A: Mixed, budget: Budget) -> Normal | None:
 
 class _Sparse(Normal):
     def __init__(self, A: Mixed, factor: Cholesky) -> None:
-        self.A, self.factor, self.rows = A, factor, as_csr(A.sparse)
+        self.A, self.factor = A, factor
         assembly = np.square(np.diff(A.sparse.indptr), dtype=float).sum() / 2
         step = (
             2 * (A.sparse.nnz + len(factor.head.values)) + factor.block.size / 4 + _ROW * A.shape[0]
@@ -126,10 +124,6 @@ class _Sparse(Normal):
     def sum_rows(self, weights: np.ndarray) -> np.ndarray:
         return self.factor.sum_rows(weights)
 
-    def times(self, x: np.ndarray, out: np.ndarray) -> np.ndarray:
-        multiply(self.rows, x, out)
-        return out
-
 
 class _Dense(Normal):
     """A'DA is formed in float32 for as long as its pivots allow."""
@@ -137,7 +131,7 @@ class _Dense(Normal):
     full = True
 
     def __init__(self, A: Mixed, budget: Budget) -> None:
-        self.A, self.budget, self.rows = A, budget, as_csr(A.sparse)
+        self.A, self.budget = A, budget
         self.kind: type = np.float32 if len(A.dense) >= 2 * A.shape[1] else np.float64
         (n, k), entries = A.shape, A.dense.size + A.shape[1] ** 2 / 3
         self.factor = np.empty((k, k))
@@ -148,7 +142,7 @@ class _Dense(Normal):
         roots = np.sqrt(D[: len(dense)] / unit)
         parts = share(lambda span: _gram(dense[span], roots[span], self.kind), self.A.spans())
         gram = np.multiply(sum(parts[1:], parts[0]), unit, dtype=float)
-        _add_products(self.rows, D[len(dense) :], gram)
+        _add_products(self.A.rows, D[len(dense) :], gram)
         self.sizes = np.where(gram.diagonal() > 0, gram.diagonal(), 1.0)
         sound = factorise_raised(gram, self.sizes, self.ridge, self.factor, self.budget)
         if self.kind is np.float64:
@@ -249,12 +243,13 @@ class ByRows(Singles):
     @classmethod
     def of(cls, A: Mixed, budget: Budget) -> ByRows | None:
         rest = A.sparse[np.diff(A.sparse.indptr) != 1]
-        identity = sparse.eye_array(m := len(A.dense) + rest.shape[0], format="csr")
+        none = np.empty((0, m := len(A.dense) + rest.shape[0]))
+        identity = unit_rows(np.arange(m))
         if len(A.dense):
             G = np.vstack([A.dense, rest.toarray()]) if rest.shape[0] else A.dense
-            turned = Mixed(np.ascontiguousarray(G.T), identity)
+            turned = Mixed(np.ascontiguousarray(G.T), stacked([none, identity]))
         else:
-            turned = Mixed(np.empty((0, m)), sparse.vstack([rest.T.tocsr(), identity]))
+            turned = Mixed(none, stacked([rest.T.tocsr(), identity]))
         inner = _by_columns(turned, budget)
         return cls(A, inner) if inner else None
 

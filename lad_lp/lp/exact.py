@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import sparse
 
 from lad_lp.core.problem import Problem
-from lad_lp.core.rows import Rows
+from lad_lp.core.rows import Rows, stacked, unit_rows
 from lad_lp.core.solution import Claim, Status
 from lad_lp.lp.program import costs
 from lad_lp.lp.statement import Statement, linear_term
@@ -78,10 +77,9 @@ class DualForm:
 
     def __init__(self, statement: Statement) -> None:
         lp = statement.lp
-        m, self.count = lp.shape
-        ranged = lp.row_lower != lp.row_upper
+        self.count, ranged = lp.shape[1], lp.row_lower != lp.row_upper
         rows = Rows.of(
-            sparse.vstack([lp.A.T, -sparse.eye_array(m, format="csr")[ranged]], format="csr"),
+            stacked([lp.A.T.tocsr(), unit_rows(np.flatnonzero(ranged), -1.0)]),
             np.concatenate([costs(lp), np.zeros(ranged.sum())]),
             0.0 - np.concatenate([lp.lower, lp.row_lower[ranged]]),
             np.concatenate([lp.upper, lp.row_upper[ranged]]),

@@ -10,12 +10,11 @@ import re
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from lad_lp.checker.certify import certify
 from lad_lp.core.inputs import frozen
 from lad_lp.core.problem import Problem
-from lad_lp.core.rows import Rows
+from lad_lp.core.rows import Rows, stacked, unit_rows
 from lad_lp.core.solution import Certificate, Claim, Solution, Status
 from lad_lp.core.tolerances import ROUNDING
 from lad_lp.lp.program import LinearProgram, LPSolution, costs
@@ -32,7 +31,7 @@ class Statement:
             np.column_stack([np.isfinite(lower), np.isfinite(upper) & ~fixed])
         )
         below = side == 0
-        A = sparse.vstack([lp.A, sparse.eye_array(lp.shape[1], format="csr")], format="csr")
+        A = stacked([lp.A, unit_rows(np.arange(lp.shape[1]))])
         self.constraints = Rows.of(
             A[self.source],
             np.where(below, lower[self.source], upper[self.source]),

@@ -23,13 +23,14 @@ def is_cheap(problem: Problem, seen: Inspection) -> bool:
     tight = np.flatnonzero(forbidden)
     if len(tight) >= k or len(tight) ** 2 * k > _MOST_WORK * sum(b.A.size for b in problem.blocks):
         return False
-    A = problem._dense(tight, np.arange(k)).A
+    A = problem._take(tight).densified().A
+    gram = A @ A.T
     try:
-        move = np.linalg.solve(A @ A.T, r[tight]) @ A
+        move = np.linalg.solve(gram, r[tight]) @ A
     except np.linalg.LinAlgError:
         return False
     change = np.concatenate([rows.A @ move for rows in problem.blocks])
-    lengths = np.linalg.norm(A, axis=1)
+    lengths = np.sqrt(gram.diagonal())
     if not np.abs((r - change)[tight] / lengths).max() <= _MET * np.abs(r[tight] / lengths).max():
         return False
     after = np.where(forbidden, 0.0, r - change)

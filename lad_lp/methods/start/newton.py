@@ -47,8 +47,11 @@ def approach(
     z, count = np.zeros(k), max(first, final)
     if cold:
         _least_squares(Q, loss.r, norms, 30 * width_of(loss.r, norms, 0.5), z)
-    for _ in range(12):
+    for step in range(12):
         width = width_of(loss.r, norms, count / n)
+        if step == width == 0:  # Where y is 0, as in a portfolio's risk, constraints give the scale.
+            broken = np.isinf(np.where(loss.r > 0, loss.upper, loss.lower))
+            width = np.abs(loss.r / norms)[broken].max(initial=0.0)
         if not width > 0:
             break
         _round_off(loss, norms, width, k)
@@ -223,7 +226,7 @@ def _advance(
         r[i] -= t * v[i]
     for j in range(len(g) if t > 0 else 0):
         z[j] += t * d[j]
-    return t * math.sqrt(dot(d, d) / len(g))
+    return max(t, 1.0 * (t > 0)) * math.sqrt(dot(d, d) / len(g))
 
 
 @part
