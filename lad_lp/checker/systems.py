@@ -289,9 +289,8 @@ def _column_defects(B: Matrix, b: np.ndarray, v: np.ndarray, out: np.ndarray) ->
     for j in range(b.shape[1]):
         out[0, j], out[1, j], out[2, j] = b[0, j], b[1, j], abs(b[0, j])
     for i in range(b.shape[1]):
-        for half in range(2):
-            if v[half, i] != 0:
-                add_row_exactly(B, i, -v[half, i], out)
+        if v[0, i] != 0 or v[1, i] != 0:
+            add_row_exactly(B, i, -v[0, i], -v[1, i], out)
     for j in range(b.shape[1]):
         out[0, j] += out[1, j]
         out[1, j] = abs(out[0, j]) + (8 * EPS) ** 2 * out[2, j] + b[2, j]

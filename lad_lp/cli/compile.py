@@ -109,6 +109,12 @@ def _trend() -> None:
     ll.Model(loss, [level.sum() == 0]).solve()
 
 
+def _program() -> None:
+    """Sparse, with many rows of one entry."""
+    X, y = _data(300, 400, 0.004)
+    ll.solve_lp(ll.LinearProgram(np.ones(399), X[:, 1:], -np.abs(y), np.abs(y), -1, 1))
+
+
 def _regression() -> None:
     X, y = _data(200, 2)
     regression = ll.regress("y ~ x", {"x": X[:, 1], "y": y})
@@ -122,7 +128,7 @@ def jobs() -> Iterator[Callable[[], None]]:
     for shape in (*shapes, (3000, 300, 0.01), (400, 250, 0.015)):
         yield partial(_fits, *shape)
     yield from (_named_methods, partial(_proofs, False), partial(_proofs, True))
-    yield from (_awkward_columns, _on_blocks, _models, _trend, _regression)
+    yield from (_awkward_columns, _on_blocks, _models, _trend, _program, _regression)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -45,11 +45,13 @@ def likely_residue(A: Matrix, index: np.ndarray, beside: Iterable[Matrix]) -> np
 
     Such a row was written, as a bound is, however large the data beside it.
     """
+    beside = list(beside)
     if isinstance(A, np.ndarray) and len(index):  # One column rules out most rows.
-        beside = list(beside)
         index = index[
             np.abs(A[index, 0]) <= RESIDUE * max(_column_sizes(M[:, :1])[0] for M in (A, *beside))
         ]
+    elif len(index) and A.nnz:  # And so does the last entry, if it is that of an epigraph's t.
+        index = index[np.abs(A.data[A.indptr[index + 1] - 1]) != 1]
     if len(index):
         index = index[np.asarray((abs(A[index]) == 1).sum(axis=1)).ravel() == 0]
     return index[residue_rows(A[index], beside)] if len(index) else index

@@ -103,8 +103,8 @@ def add_rows_exactly(A: Any, start: int, count: int, weights: np.ndarray, sums: 
 
 
 @generic
-def add_row_exactly(A: Any, i: int, weight: float, sums: np.ndarray) -> None:
-    """As `add_rows_exactly`, for one row."""
+def add_row_exactly(A: Any, i: int, weight: float, low: float, sums: np.ndarray) -> None:
+    """As `add_rows_exactly`, for one row whose weight has a low part too."""
 
 
 @part
@@ -216,8 +216,10 @@ def _dense_magnitude(A: np.ndarray, i: int, x: np.ndarray) -> float:
 @case(magnitude, Csr)
 def _sparse_magnitude(A: Csr, i: int, x: np.ndarray) -> float:
     total = 0.0
-    for e in range(A.indptr[i], A.indptr[i + 1]):
-        total += abs(A.data[e] * x[A.indices[e]])
+    e, end = unsigned(A.indptr[unsigned(i)]), unsigned(A.indptr[unsigned(i + 1)])
+    while e != end:  # A range would be vectorised, which only slows short rows down.
+        total += abs(A.data[e] * x[unsigned(A.indices[e])])
+        e += unsigned(1)
     return total
 
 
@@ -238,8 +240,8 @@ def _dense_residual(A: np.ndarray, i: int, y: float, x: np.ndarray, x_low: np.nd
 @case(exact_residual, Csr, strict=True)
 def _sparse_residual(A: Csr, i: int, y: float, x: np.ndarray, x_low: np.ndarray) -> float:
     high, low = y, 0.0
-    for e in range(A.indptr[i], A.indptr[i + 1]):
-        j = A.indices[e]
+    for e in range(unsigned(A.indptr[unsigned(i)]), unsigned(A.indptr[unsigned(i + 1)])):
+        j = unsigned(A.indices[e])
         high, low = add_product(high, low - A.data[e] * x_low[j], -A.data[e], x[j])
     return high + low
 
@@ -272,7 +274,7 @@ def _dense_sums(exactly: bool) -> Callable[..., None]:
                 sums[0, j + m], sums[1, j + m] = add_exactly(sums[0, j + m], rest, lane(high, m))
                 sums[2, j + m] += lane(size, m)
         for i in range(whole, count):
-            add_row_exactly(A, start + i, weights[i], sums)
+            add_row_exactly(A, start + i, weights[i], 0.0, sums)
 
     return add
 
@@ -286,22 +288,25 @@ case(add_rows_exactly, np.ndarray, strict=True)(_dense_sums(exactly=True))
 def _sparse_add_rows(A: Csr, start: int, count: int, weights: np.ndarray, sums: np.ndarray) -> None:
     for i in range(count):
         if weights[i] != 0:
-            add_row_exactly(A, start + i, weights[i], sums)
+            add_row_exactly(A, start + i, weights[i], 0.0, sums)
+
+
+@strict_part
+def _add_term(sums: np.ndarray, j: int, weight: float, low: float, entry: float) -> None:
+    sums[0, j], sums[1, j] = add_product(sums[0, j], sums[1, j] + low * entry, weight, entry)
+    sums[2, j] += abs(weight * entry)
 
 
 @case(add_row_exactly, np.ndarray, strict=True)
-def _dense_add_row(A: np.ndarray, i: int, weight: float, sums: np.ndarray) -> None:
+def _dense_add_row(A: np.ndarray, i: int, weight: float, low: float, sums: np.ndarray) -> None:
     for j in range(A.shape[1]):
-        sums[0, j], sums[1, j] = add_product(sums[0, j], sums[1, j], weight, A[i, j])
-        sums[2, j] += abs(weight * A[i, j])
+        _add_term(sums, j, weight, low, A[i, j])
 
 
 @case(add_row_exactly, Csr, strict=True)
-def _sparse_add_row(A: Csr, i: int, weight: float, sums: np.ndarray) -> None:
+def _sparse_add_row(A: Csr, i: int, weight: float, low: float, sums: np.ndarray) -> None:
     for e in range(unsigned(A.indptr[i]), unsigned(A.indptr[i + 1])):
-        j = unsigned(A.indices[e])
-        sums[0, j], sums[1, j] = add_product(sums[0, j], sums[1, j], weight, A.data[e])
-        sums[2, j] += abs(weight * A.data[e])
+        _add_term(sums, unsigned(A.indices[e]), weight, low, A.data[e])
 
 
 @lean_kernel

@@ -18,7 +18,7 @@ from lad_lp.kernels.products import Csr
 
 LAPACK_SPEED = 25  # Dense operations in the time of one through an index.
 LAPACK_CALLS = 3e4  # The cost of having a dense block at all.
-_ORDERING = 1e5  # The least that an order must save in each factorisation, to pay for itself.
+_ORDERING = 3e4  # The least that an order must save in each factorisation, to pay for itself.
 MOST_ENTRIES = 1 << 27  # No larger factor is built.
 
 
@@ -51,7 +51,7 @@ def plan(A: Matrix) -> Plan | None:
     k = A.shape[1]
     assembly = (lengths := np.diff(A.indptr).astype(float)) @ lengths
     given = _plan(A, np.arange(k), min(MOST_ENTRIES, 2 * A.nnz + 1_000_000))
-    if given and given.cost < 3 * assembly + min(_ORDERING + 20 * assembly, 10 * _ORDERING):
+    if given and given.cost < 3 * assembly + min(_ORDERING + 20 * assembly, 30 * _ORDERING):
         return given
     if lengths.max() ** 2 > 2 * MOST_ENTRIES:
         return given

@@ -61,10 +61,16 @@ class Merger:
 
         Branches that mirror each other lose nothing, and nor does a row beside a bound of 0.
         """
-        (A, y, _, _), (first, second), (own, other) = self.before, self.pairs.rows, self.pairs.weights
+        (A, y, _, _), (first, second), (own, other) = (
+            self.before,
+            self.pairs.rows,
+            self.pairs.weights,
+        )
         lengths, sign = np.diff(A.indptr), np.sign(other)
         exact = (own == 1) & (lengths[second] == 1) & (y[second] == 0)
-        halves = np.flatnonzero((own == 0.5) & (np.abs(other) == 0.5) & (y[first] == sign * y[second]))
+        halves = np.flatnonzero(
+            (own == 0.5) & (np.abs(other) == 0.5) & (y[first] == sign * y[second])
+        )
         left = A[first[halves]] - sparse.diags_array(sign[halves]) @ A[second[halves]]
         exact[halves] = np.diff(left.indptr) == 1  # Only the removed unknown's entry.
         mask = later @ abs(self.combination) > 0

@@ -22,7 +22,7 @@ from lad_lp.methods.start.path import typical
 _TRIAL = 50  # Exchanges from a warm start, before an interior point seems the quicker way.
 _SPARE = 60  # Rows that are exchanged beyond those that seem fitted, and half the unknowns.
 _TALL = 6  # How many times as many the rows must be, for sparse exchanges to leave most out.
-_JITTER = 1e-4  # Of the range of a row's lambda.
+_DEAR = 10  # Times A's entries: the k^2 from which exchanges on every unknown are worth avoiding.
 
 
 def run(problem: Problem, start: Start | None, budget: Budget) -> Iterator[Claim]:
@@ -30,7 +30,7 @@ def run(problem: Problem, start: Start | None, budget: Budget) -> Iterator[Claim
         if start is not None and (claim := _from(start, problem, budget)):
             yield claim
             return
-        guess = approach(jittered := _jittered(problem), budget)
+        guess = approach(problem, budget, jitter=_has_dear_exchanges(problem))
         budget.note(
             "interior start", problem.shape, "stopped" if budget.spent else "near the optimum"
         )
@@ -39,7 +39,7 @@ def run(problem: Problem, start: Start | None, budget: Budget) -> Iterator[Claim
             yield Claim(Status.LIMIT, min(points, key=problem.objective))
             return
         r = problem._residuals(guess.x)
-        distances, near = _nearness(jittered, guess, r)
+        distances, near = _nearness(problem, guess, r)
         (n, k), warm = problem.shape, Start(guess.x, None, guess.dual)
         among_near = partial(near_rows.solve, problem, warm, r, distances, len(near))
         if guess.full and near_rows.suits(problem):
@@ -63,18 +63,9 @@ def _from(start: Start, problem: Problem, budget: Budget) -> Claim | None:
     return claim if claim.status != Status.LIMIT or budget.spent else None
 
 
-def _jittered(problem: Problem) -> Problem:
-    """The rows with slightly steeper slopes, at random, if there are very many unknowns.
-
-    Where the optimum is not unique, the central path ends inside the optimal face, and each of the
-    face's dimensions then costs an exchange. With these slopes it ends at a vertex.
-    """
-    (n, k), up, down = problem.shape, problem.up, problem.down
-    if k * k < 100 * problem._lengths.sum():
-        return problem
-    widths = np.nan_to_num(up + down, posinf=0.0)
-    above, below = _JITTER * widths * np.random.default_rng(0).random((2, n))
-    return problem._with(problem.y, up + above, down + below)
+def _has_dear_exchanges(problem: Problem) -> bool:
+    """Whether an exchange for each unknown would take far longer than a few more steps."""
+    return bool(problem.shape[1] ** 2 >= _DEAR * problem._lengths.sum())
 
 
 @np.errstate(all="ignore")
@@ -83,8 +74,8 @@ def _nearness(problem: Problem, guess: Guess, r: np.ndarray) -> tuple[np.ndarray
 
     Such a row's residual is nearer to 0 than its lambda is to a bound. Its distance is negative.
     """
-    _, dual, norms, _ = guess
-    room, r = np.minimum(problem.up - dual, dual + problem.down) * norms, np.abs(r) / norms
+    _, dual, room, norms, _ = guess
+    room, r = room * norms, np.abs(r) / norms
     miss = r.mean() + 1e-10 * typical(problem.y) / typical(norms)  # Not 0, even for an exact fit.
     near = np.flatnonzero((r * np.mean(np.abs(dual) * norms) <= room * miss) & (room > 0))
     near = near[np.argsort(r[near] / room[near])]

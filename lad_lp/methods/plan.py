@@ -32,6 +32,7 @@ _FAR = 2e8  # Operations in exchanges that take as long as an interior start,
 _FAR_BY_ROWS = 3e5  # and as one whose systems are only m by m.
 _SHORT = 4  # Entries in a row, up to which a bounded sum is as quick with its unknowns t.
 _PRICED = 128  # Columns from which leaving most of them out saves more than several solves cost.
+_PROGRAM = 20  # Rows for each unknown, up to which single rows may decide a column.
 _SPARE_COLUMNS = 100  # Beyond the number of rows, from which a k by k matrix is worth avoiding.
 
 
@@ -108,6 +109,12 @@ def _may_bound_a_sum(problem: Problem) -> bool:
     return not _is_small(problem) and problem._lengths.mean() > _SHORT
 
 
+def _is_program(problem: Problem) -> bool:
+    """Whether it is sparse, with short columns, and has a linear cost or many constraints."""
+    (n, k), straight = problem.shape, any(block.census()[0] for block in problem.blocks)
+    return n < _PROGRAM * k and (straight or 4 * _constraints(problem) > n) and _is_sparse(problem)
+
+
 def _is_wide(problem: Problem) -> bool:
     n, k = problem.shape
     return k > n + _SPARE_COLUMNS and (problem.rows.dense or may_be_dense(k, n))
@@ -163,7 +170,7 @@ def routed(problem: Problem, start: Start | None, budget: Budget) -> Iterator[Cl
     """A route, inside the reductions that only `auto` makes.
 
     A long bounded sum gets "search multiplier", and a bounded L1 norm "split pairs". After that, or
-    for a penalty, comes "price columns".
+    for a penalty, comes "price columns". Otherwise a linear program gets "presolve".
     """
     cold = start is None or not start.near
     if cold and _may_bound_a_sum(problem):
@@ -177,6 +184,10 @@ def routed(problem: Problem, start: Start | None, budget: Budget) -> Iterator[Cl
             yield from pairs.run(partial(active_columns.run, _by_route), start, budget)
     if cold and _is_penalised(problem):
         yield from active_columns.run(_by_route, problem, start, budget)
+    elif start is None and _is_program(problem):
+        from lad_lp.methods.reduce import presolve
+
+        yield from presolve.run(_by_route, problem, budget)
     else:
         yield from _by_route(problem, start, budget)
 

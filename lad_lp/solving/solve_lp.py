@@ -6,6 +6,7 @@ of an unbounded LP knows no feasible point, and a pure fit knows no ray.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -241,7 +242,12 @@ def _is_insensitive(outcome: Solution, form: PrimalForm) -> bool:
         return False
     terms = np.concatenate([abs(rows.A) @ np.abs(outcome.x) for rows in outcome.problem.blocks])
     errors, allowed = SLIGHT * np.abs(outcome.dual) * terms, allowance(outcome, 0.0)
-    return bool(errors.sum() <= allowed or errors[form.rounded()].sum() <= allowed)
+    if errors.sum() <= allowed:
+        return True
+    # Rows that were not rounded still feel the rounding of x, which y.lambda does not.
+    prices = outcome.dual * outcome.problem.y
+    slip = abs(outcome.objective - math.fsum(prices)) + SLIGHT * np.abs(prices).sum()
+    return bool(errors[form.rounded()].sum() + slip <= allowed)
 
 
 def _uncondensed(outcome: Solution) -> Enclosure:

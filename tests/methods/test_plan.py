@@ -138,3 +138,13 @@ def test_high_differences_over_long_stretches_leave_few_exchanges():
     b = ll.Variable(6000)
     result = ll.Model(ll.pinball(y - b, 0.1) + 1e5 * ll.l1(ll.diff(b, 3))).solve()
     assert result.status == "optimal" and result.solution.iterations < 200
+
+
+@pytest.mark.parametrize(("share", "cap"), [(0.5, 9), (0.99, -1)])
+def test_a_bounded_sum_that_is_out_of_reach_is_found_to_be_without_its_unknowns_t(share, cap):
+    rng, b = np.random.default_rng(0), ll.Variable(10)
+    X, y = rng.normal(size=(2000, 10)), rng.normal(size=2000)
+    constraints = [ll.l1(y - X @ b) <= share * np.abs(y).sum(), b >= 0, b.sum() <= cap]
+    result = ll.Model(ll.l1(b), constraints).solve()
+    assert result.status == "infeasible"
+    assert result.solution.problem.shape not in {step.shape for step in result.steps}

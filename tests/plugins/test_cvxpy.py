@@ -87,3 +87,15 @@ def test_second_differences_of_a_line_constrain_nothing():
     problem = cp.Problem(cp.Minimize(cp.norm1(y - line @ b)), [convex])
     assert problem.solve(solver=LadSolver()) == pytest.approx(ll.lad(line, y).objective)
     assert not convex.dual_value.any()
+
+
+def test_a_stiff_penalty_is_solved_once_on_the_rows_that_a_model_has():
+    y = np.sin(np.linspace(0, 9, 2000)) + np.random.default_rng(0).normal(0, 0.1, 2000)
+    b, level = cp.Variable(2000), ll.Variable(2000)
+    loss = cp.sum(cp.maximum(0.1 * (y - b), 0.9 * (b - y))) + 1e5 * cp.norm1(cp.diff(b, 3))
+    problem = cp.Problem(cp.Minimize(loss))
+    expected = ll.Model(ll.pinball(y - level, 0.1) + 1e5 * ll.l1(ll.diff(level, 3))).solve()
+    problem.solve(solver=LadSolver())
+    found = problem.solver_stats.extra_stats
+    assert found.objective == pytest.approx(expected.objective, rel=1e-9)
+    assert {step.shape for step in found.steps} == {expected.solution.problem.shape}

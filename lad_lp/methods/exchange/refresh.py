@@ -51,9 +51,8 @@ def column_defects(
     for j in range(k):
         total[0, j], total[1, j], total[2, j] = sums[0, j], sums[1, j], sums[2, j]
     for p in range(len(basis)):
-        for half in range(2 if basis[p] >= 0 else 0):
-            if value[half, p] != 0:
-                add_row_exactly(A, basis[p], value[half, p], total)
+        if basis[p] >= 0 and value[0, p] != 0:
+            add_row_exactly(A, basis[p], value[0, p], value[1, p], total)
     for j in range(k):
         out[j] = -(total[0, j] + total[1, j])
         total[2, j] = 1 / max(total[2, j], 1e-300)

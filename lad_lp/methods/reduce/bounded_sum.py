@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lad_lp.core.budget import Budget
-from lad_lp.core.solution import Claim, Run, Start, Status
+from lad_lp.core.solution import Claim, Run, Start, Status, scattered
 from lad_lp.core.tolerances import SPREAD
 from lad_lp.methods.reduce.epigraph import Epigraph
 from lad_lp.methods.reduce.near_rows import Resumed
@@ -22,6 +22,7 @@ from lad_lp.methods.reduce.near_rows import Resumed
 _MOST_SOLVES = 60
 _STRIDE, _FURTHEST = 3.0, 1e12  # The factor by which mu moves in search of a bracket, and in all.
 _NEAR = 0.03  # The change in mu after which the last basis is still a good start.
+_SUSPECT = 4  # Solves that miss the bound, after which it may be out of reach.
 _CLOSE = 3  # Rows in which two bases differ, from which their objectives' crossing is tried.
 
 
@@ -33,11 +34,13 @@ class _Trial(NamedTuple):
 
 
 def run(method: Run, form: Epigraph, budget: Budget) -> Iterator[Claim]:
-    """A claim about the problem with t in it. There is none if the search finds no optimum."""
+    """A claim about the problem with t in it. There is none if the search fails."""
     over, under = _tried(method, form, 0.0, None, budget), None
     if over is not None and over.excess <= 0:
         yield form.restored(over.claim, 0.0, None)
         return
+    if over is None:
+        yield from _conflict(method, form, budget)
     mu, found = form.likely_multiplier(), list[_Trial]()
     furthest = _FURTHEST * mu
     while over is not None and len(found) < _MOST_SOLVES and mu < furthest:
@@ -55,10 +58,24 @@ def run(method: Run, form: Epigraph, budget: Budget) -> Iterator[Claim]:
         met = trial.excess <= SPREAD * abs(form.bound)
         over, under = (over, trial) if met else (trial, under)
         found.append(trial)
+        if under is None and len(found) == _SUSPECT:
+            yield from _conflict(method, form, budget)
         if under and over.excess < np.inf and (_apart(over, under) <= _CLOSE or (repeated and met)):
             mu = _crossing(over, under)
         else:
             mu = _next(found, over, under)
+
+
+def _conflict(method: Run, form: Epigraph, budget: Budget) -> Iterator[Claim]:
+    """mu, if the other constraints conflict, or the least sum that they allow is over the bound."""
+    *_, claim = method(form.sum_alone(), None, budget)
+    if claim.status == Status.INFEASIBLE:
+        assert claim.ray is not None
+        mu = scattered(claim.ray, form.others, np.zeros(form.problem.shape[0]))
+        yield Claim(Status.INFEASIBLE, np.zeros(form.problem.shape[1]), ray=mu)
+    elif claim.status == Status.OPTIMAL and claim.x is not None and form.measured(claim.x)[0] > 0:
+        least = form.restored(claim, 1.0, None)
+        yield Claim(Status.INFEASIBLE, least.x, ray=least.dual)
 
 
 def _next(found: list[_Trial], over: _Trial, under: _Trial | None) -> float:

@@ -106,6 +106,15 @@ class Epigraph:
             blocks + [Rows.of(-self.line[None], 0, mu, -mu)] * bool(mu and self.line.any())
         )
 
+    def sum_alone(self) -> Problem:
+        """As `penalised(1)`, with only the constraints among the other rows."""
+        problem, m = self.penalised(1.0), len(self.others)
+        up, down = (
+            np.append(np.where(v[:m] == np.inf, np.inf, 0.0), v[m:])
+            for v in (problem.up, problem.down)
+        )
+        return problem._with(problem.y, up, down)
+
     def likely_multiplier(self) -> float:
         """One at which the sum, with signs at random, pulls as hard as the other rows do."""
         A, y, up, down = self.rest.spread()

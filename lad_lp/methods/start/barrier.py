@@ -18,7 +18,9 @@ from lad_lp.kernels.compiling import lean_kernel, part, unsigned
 
 INSIDE = 0.01  # lambda starts at least this share of its range from its bounds.
 OFF_CENTRE = 10.0
-_TILE = 512  # Rows that stay in the cache between the loops, which are short so as to be vectorised.
+_TILE = (
+    512  # Rows that stay in the cache between the loops, which are short so as to be vectorised.
+)
 UNDECIDED = 0.05  # Both members of a pair shrink by this share while its outcome is open.
 
 
@@ -165,7 +167,9 @@ def complete(
 
 
 @part
-def _longest(values: np.ndarray, changes: np.ndarray, sign: float, start: int, most: float) -> float:
+def _longest(
+    values: np.ndarray, changes: np.ndarray, sign: float, start: int, most: float
+) -> float:
     """The longest step that keeps a tile's values from falling below 0. Few tiles shorten it."""
     short = 0
     for i in _tile(start, len(values)):

@@ -54,15 +54,16 @@ class Guess(NamedTuple):
 
     x: np.ndarray
     dual: np.ndarray
+    room: np.ndarray  # How far each lambda is from its nearer bound.
     norms: np.ndarray  # The rows' sizes, once the columns are scaled.
     full: bool = False  # Whether a basis is likely to have dense factors.
 
 
-def approach(problem: Problem, budget: Budget) -> Guess:
-    """Each step counts as one of the budget's iterations."""
+def approach(problem: Problem, budget: Budget, *, jitter: bool = False) -> Guess:
+    """Each step counts as one of the budget's iterations. `jitter` is as for `Path.begin`."""
     (n, k), y, up, down = problem.shape, problem.y, problem.up, problem.down
     live, constant = (up > -down) & (problem._lengths > 0), np.zeros(k)
-    guess = Guess(np.zeros(k), np.clip(0.0, -down, up), np.ones(n))
+    guess = Guess(np.zeros(k), np.clip(0.0, -down, up), np.zeros(n), np.ones(n))
     with np.errstate(all="ignore"), serial_blas():
         if not live.all():
             # The other rows are linear or empty, so the sign of y settles their lambda.
@@ -78,7 +79,9 @@ def approach(problem: Problem, budget: Budget) -> Guess:
         if not (normal := normal_for(A, budget)):
             return guess
         scaled = Rows(A, y * by_row, up / by_row, down / by_row)
-        found = _search(scaled, constant * by_column, normal, budget)
+        found, rows = _search(scaled, constant * by_column, normal, jitter, budget)
+        room = np.minimum(rows.up - found.dual, rows.down + found.dual)
+        guess.room[index] = np.fmax(room * by_row, 0.0)
         guess.dual[index] = np.clip(_finite(found.dual * by_row), -down, up)
         return guess._replace(x=_finite(found.x * by_column), full=normal.full)
 
@@ -124,14 +127,17 @@ def _equilibrate(A: Mixed, widths: np.ndarray) -> tuple[Mixed, np.ndarray, np.nd
     return Mixed(dense, rest), by_row, by_column, np.where(norms > 0, norms, 1.0)
 
 
-def _search(rows: Rows, constant: np.ndarray, normal: Normal, budget: Budget) -> Answer:
+def _search(
+    rows: Rows, constant: np.ndarray, normal: Normal, jitter: bool, budget: Budget
+) -> tuple[Answer, Rows]:
     """Follow the path, and if it stalls, again from a wider start and with firmer pivots."""
-    first = _follow(Path.begin(rows, constant, normal, NARROW), budget)
-    if first.error < STALLED or budget.spent:
-        return first
-    normal.ridge = RIDGE
-    second = _follow(Path.begin(rows, constant, normal, WIDE), budget)
-    return second if second.error < first.error else first
+    path = Path.begin(rows, constant, normal, NARROW, jitter)
+    best, rows = _follow(path, budget), path.rows
+    if not (best.error < STALLED or budget.spent):
+        normal.ridge = RIDGE
+        second = _follow(Path.begin(rows, constant, normal, WIDE, False), budget)
+        best = second if second.error < best.error else best
+    return best, rows
 
 
 def _follow(path: Path, budget: Budget, patience: int = PATIENCE, astray: float = 1e12) -> Answer:

@@ -105,7 +105,8 @@ def _nearest(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
     """The near rows: their places, their part of Q and of a `Vertex`; and the typical force.
 
-    Also adds them to `kept`, sets lambda by the residuals' signs, and takes Q lambda from the pins' own.
+    Also marks them in `kept`, sets lambda by the residuals' signs, and takes Q lambda from the
+    pins' own.
     """
     r, _, _, lower, upper = loss
     k, n = Q.shape

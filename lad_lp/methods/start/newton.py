@@ -49,7 +49,9 @@ def approach(
         _least_squares(Q, loss.r, norms, 30 * width_of(loss.r, norms, 0.5), z)
     for step in range(12):
         width = width_of(loss.r, norms, count / n)
-        if step == width == 0:  # Where y is 0, as in a portfolio's risk, constraints give the scale.
+        if (
+            step == width == 0
+        ):  # Where y is 0, as in a portfolio's risk, constraints give the scale.
             broken = np.isinf(np.where(loss.r > 0, loss.upper, loss.lower))
             width = np.abs(loss.r / norms)[broken].max(initial=0.0)
         if not width > 0:

@@ -17,6 +17,7 @@ SHORT = 0.1  # The second-order term is that of a full step, so it fades for one
 LONG = 0.5  # A step this long needs no more correctors.
 CORRECTORS = 2
 CROWDED = 0.1  # The least share of its room that lambda starts with.
+JITTER = 1e-4  # Of the range of a row's lambda. A constraint's counts as 10 typical lambdas.
 SLIP = 0.05  # Of the gap: a growing error in A'lambda that shows the steps to be inaccurate.
 
 Move = tuple[np.ndarray, float, float]  # dx, and the longest steps for x and for lambda.
@@ -54,10 +55,16 @@ class Path:
         self._measure()
 
     @classmethod
-    def begin(cls, rows: Rows, constant: np.ndarray, normal: Normal, room: float) -> Path:
+    def begin(
+        cls, rows: Rows, constant: np.ndarray, normal: Normal, room: float, jitter: bool
+    ) -> Path:
         """Start from least squares for x and for lambda, moved well inside the bounds.
 
         If there are constraints, the slacks are `room` times what those estimates call for.
+
+        With `jitter`, the slopes are made slightly steeper, at random. Where the optimum is not
+        unique, the path would end inside the optimal face, and each of the face's dimensions would
+        cost an exchange. With these slopes it ends at a vertex.
         """
         _, y, up, down = rows
         size = typical(y) or 1.0
@@ -79,6 +86,10 @@ class Path:
             # Of many constraints few can bind, so their multipliers are small on the whole.
             room *= np.clip((len(x) / np.count_nonzero(widths == np.inf)) ** 0.5, CROWDED, 1.0)
             margin = room * max(unit, (dual - up).max(), (-dual - down).max())
+        if jitter:
+            scale = JITTER * np.where(widths < np.inf, widths, 10 * unit)
+            up, down = [up, down] + scale * np.random.default_rng(0).random((2, len(y)))
+            rows = rows._replace(up=up, down=down)
         barrier.centre(point, up, down, residual * margin, margin)
         return cls(rows, constant, normal, x, point, units)
 
