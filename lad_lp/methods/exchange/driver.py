@@ -41,8 +41,11 @@ class Algebra(Protocol):
     """A factorisation of the basis. It may work in coordinates of its own."""
 
     norms: np.ndarray  # The rows' sizes in those coordinates; all positive.
-    engine: Any  # What the loop takes: valid after `factorise`, and updated by the loop.
     lifetime: int  # Exchanges between two factorisations.
+
+    @property
+    def engine(self) -> Any:
+        """What the loop takes: valid after `factorise`, and updated by the loop."""
 
     @property
     def cost(self) -> int:
@@ -161,12 +164,9 @@ class Exchange:
         """Exchange with the slopes in hand, until a refreshed vertex is optimal."""
         budget, least, perturbed, stalls, endings, level = self.budget, PIVOT, False, 0, 0, 0
         self.vertex.leeway[:] = self.idle
-        exact, best, fewest, fruitless = (
-            self._refresh(linear, TIE),
-            np.inf,
-            len(self.shift) + self.x.size,
-            0,
-        )
+        best, fewest, fruitless = np.inf, len(self.shift) + self.x.size, 0
+        if (exact := self._refresh(linear, TIE)) and loop.is_optimal(self.vertex):
+            return Status.OPTIMAL
         while True:
             rule = self.rule if level < len(_PERTURBATIONS) and stalls < 40 else loop.BLAND
             most = min(BURST // self.algebra.cost + 1, self.algebra.lifetime - self.age)

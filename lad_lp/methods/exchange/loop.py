@@ -91,6 +91,12 @@ def _price(
     return chosen, target, beyond
 
 
+@lean_kernel
+def is_optimal(vertex: Vertex) -> bool:
+    """Whether no slot would leave. The weights only rank those that would, so any serve."""
+    return _price(vertex, vertex.leeway, BLAND, 0, 0.0, 0.0)[0] < 0
+
+
 def exchange(
     engine: Any, vertex: Vertex, rule: int, most: int, slot: int, force: float, least: float
 ) -> tuple[int, int, int]:

@@ -80,6 +80,7 @@ class Tableau:
         self.normalised = slopes is not None
         self.slopes = np.concatenate([np.zeros(n) if slopes is None else slopes, np.zeros(k)])
         self.reference: Elimination | None = None
+        self.table: Table | None = None
         self.cost, self.lifetime = 1, 1000 + 5 * k
 
     def choose(self, candidates: np.ndarray, handicaps: np.ndarray | float = 1.0) -> Elimination:
@@ -96,34 +97,46 @@ class Tableau:
         if not reference.sound > SINGULAR:
             basis[:] = pins(k)
             reference = Elimination(self.matrix, basis, self.sizes)
-        self.reference = reference
-        outside = np.delete(np.arange(n), basis[basis >= 0])
-        column = np.empty(n + k, np.int64)
-        column[reference.rows], column[outside] = np.arange(k), np.arange(len(outside))
-        entries = reference.solve_transposed(self.matrix.block(outside, np.arange(k)).T)
-        if not np.array_equal(reference.rows, basis):
-            entries = entries[column[basis]]
-        slopes = self.slopes[outside]
-        weights = self.slopes[basis] + np.abs(entries) @ slopes if self.normalised else np.ones(k)
-        fixed = (self.reach, self.slopes, np.stack([slopes, slopes]), self.normalised)
-        self.engine = Table(entries, basis.copy(), outside, column, weights, *fixed)
-        self.cost = (k + 20) * (len(outside) + 20) + 20 * n
+        self.reference, self.basis, self.table = reference, basis.copy(), None
+        self.cost = (k + 20) * (n - int(np.count_nonzero(basis >= 0)) + 20) + 20 * n
+
+    @property
+    def engine(self) -> Table:
+        """Built when an exchange needs it, since a start is often optimal."""
+        if self.table is None:
+            assert self.reference is not None
+            basis, reference, n, k = self.basis, self.reference, len(self.norms), len(self.basis)
+            outside = np.delete(np.arange(n), basis[basis >= 0])
+            column = np.empty(n + k, np.int64)
+            column[reference.rows], column[outside] = np.arange(k), np.arange(len(outside))
+            entries = reference.solve_transposed(self.matrix.block(outside, np.arange(k)).T)
+            if not np.array_equal(reference.rows, basis):
+                entries = entries[column[basis]]
+            slopes, weights = self.slopes[outside], np.ones(k)
+            if self.normalised:
+                weights = self.slopes[basis] + np.abs(entries) @ slopes
+            fixed = (self.reach, self.slopes, np.stack([slopes, slopes]), self.normalised)
+            self.table = Table(entries, basis, outside, column, weights, *fixed)
+        return self.table
 
     def resume(self, basis: np.ndarray) -> None:
         """The tableau leads back to the basis that was factorised."""
 
     def solve(self, values: np.ndarray) -> np.ndarray:
         assert self.reference is not None
-        table, fitted = self.engine, np.empty(len(self.sizes))
-        fitted[table.inside], fitted[table.outside] = values, values @ table.entries
+        fitted = np.empty(len(self.sizes))
+        fitted[self.basis] = values
+        if self.table is not None:
+            fitted[self.table.outside] = values @ self.table.entries
         return _times(self.reference.solve(fitted[self.reference.rows]), self.transform.T)
 
     def solve_transposed(self, g: np.ndarray) -> np.ndarray:
         assert self.reference is not None
-        table, multiples = self.engine, np.zeros(len(self.sizes))
+        table, multiples = self.table, np.zeros(len(self.sizes))
         found = self.reference.solve_transposed(_times(g, self.transform)[:, None])
         multiples[self.reference.rows] = found[:, 0]
-        return multiples[table.inside] + table.entries @ multiples[table.outside]
+        others = 0.0 if table is None else table.entries @ multiples[table.outside]
+        return multiples[self.basis] + others
 
     def size(self, a: np.ndarray) -> float:
         return float(np.hypot.reduce(_times(a, self.gauge), initial=0.0))

@@ -57,6 +57,7 @@ def run(method: Run, problem: Problem, start: Start | None, budget: Budget) -> I
         active[0] |= not active.any()
     for turn in count():
         if np.count_nonzero(active) > most:
+            start = None if turn else start  # A fit to far too few columns only misleads.
             break
         live, (rows, settled) = np.flatnonzero(active), prices.rows_for(active)
         *_, claim = method(_part(problem, rows, live), _narrowed(start, rows, live), budget)
