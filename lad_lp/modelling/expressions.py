@@ -7,7 +7,6 @@ import math
 import sys
 from collections.abc import Callable, Iterator
 from functools import cached_property
-from types import FrameType
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from lad_lp.core.inputs import as_floats, frozen
 from lad_lp.modelling import axes as labelling
 from lad_lp.modelling.affine import Affine, end_to_end, weighted_sum
 from lad_lp.modelling.axes import Axes
+from lad_lp.modelling.coercion import is_taken_whole
 from lad_lp.modelling.constants import complete, copied, gaps, places_of, unmasked
 from lad_lp.modelling.deferred import Deferred
 from lad_lp.modelling.formulas import Constraint, Formula, grouped, shortened, shown, shown_key
@@ -287,13 +287,8 @@ class Expression(Formula):
         return self._compared(other, "==")
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
-        """The entries as objects, with which NumPy computes rightly, if slowly."""
-        caller = sys._getframe(1)
-        if caller.f_code.co_name == "dot" and _package(caller) == "pandas":
-            raise InputError(
-                f"pandas cannot multiply {self._text}; write np.dot(X, ...) or X.to_numpy() @ ..."
-            )
-        whole = not self._shape or _package(caller) == "scipy" or _reduces_a_list(caller)
+        """The entries as objects, or the whole as one."""
+        whole = is_taken_whole(self._text, self._shape, sys._getframe(1))
         entries = np.empty(() if whole else self._shape, dtype=object)
         for index in np.ndindex(entries.shape):
             entries[index] = self if whole else self._at(index)
@@ -350,19 +345,6 @@ def formula(
 
 def _normalised(axis: Any, ndim: int) -> tuple[int, ...]:
     return np.lib.array_utils.normalize_axis_tuple(axis, ndim)
-
-
-def _package(frame: FrameType) -> str:
-    """SciPy's sparse @ gives way only to what it sees as one object; pandas's to nothing."""
-    return frame.f_globals.get("__name__", "").partition(".")[0]
-
-
-def _reduces_a_list(frame: FrameType) -> bool:
-    """In np.sum([u, v], axis=0) and np.mean, whole objects give the right sum as one expression."""
-    given = {"_wrapreduction": "obj", "_mean": "a"}.get(frame.f_code.co_name)
-    if given is None or _package(frame) != "numpy" or frame.f_locals.get("axis") != 0:
-        return False
-    return all(isinstance(item, Formula) for item in frame.f_locals.get(given, [None]))
 
 
 def holds_formulas(value: Any) -> bool:

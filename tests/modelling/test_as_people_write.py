@@ -30,9 +30,10 @@ def least(loss, constraints=(), **options):
         lambda u, v, S: np.sum([u, v], axis=0),
         lambda u, v, S: np.sum([u, v], axis=1),
         lambda u, v, S: np.mean([u, v]),
-        lambda u, v, S: np.array([u, v]).T @ [1, 2],
-        lambda u, v, S: np.cumsum([u, v]),
+        lambda u, v, S: np.stack([u, v]).T @ [1, 2],
+        lambda u, v, S: np.cumsum(np.stack([u, v])),
         lambda u, v, S: X[:3].dot(u),
+        lambda u, v, S: y[:3] - X[:3].dot(2 * u - v),
         lambda u, v, S: X @ [u[0], v[1]],
         lambda u, v, S: sparse.csr_matrix(X) @ S,
         lambda u, v, S: np.arange(16).reshape(4, 2, 2) @ S,
@@ -180,6 +181,25 @@ def test_constraints_may_nest_and_be_plain_truths():
     assert repr(impossible.conflict) == "(constraints[1] (False),)"
 
 
+@pytest.mark.parametrize(
+    "total",
+    [
+        lambda u, v: np.array([u, v]).sum(0),
+        lambda u, v: np.ones(2) @ [u, v],
+        lambda u, v: y[:2].clip(1, 1).dot([u, v]),
+        lambda u, v: np.dot([1, 1], [u, v]),
+        lambda u, v: np.asarray([u, v])[0] + v,
+        lambda u, v: 2 * np.average([u, v], axis=0),
+        lambda u, v: np.cumsum([u, v], axis=0)[1],
+    ],
+)
+def test_vectors_that_numpy_holds_whole_keep_their_meaning_and_are_warned_of(total):
+    u, v = ll.Variable(3), ll.Variable(3)
+    with pytest.warns(ll.DataWarning, match="for one object"):
+        constraint = total(u, v) >= 1
+    assert least(ll.l1(u) + ll.l1(v), constraint) == pytest.approx(3)
+
+
 def test_a_variable_may_be_empty():
     none, b = ll.Variable(0), ll.Variable()
     result = ll.Model(ll.l1(y - b - X[:, :0] @ none) + ll.l1(none), none >= 1).solve()
@@ -263,7 +283,7 @@ def test_a_variables_whole_numbers_are_labels_and_not_places():
     x = ll.Variable((table.index, table.columns))
     result = ll.Model(ll.l1(x - table)).solve()
     assert (result[x[0, 2020]], result[x[..., 2021]].tolist()) == (3, [2, 4])
-    assert result[list(x)].tolist() == result[np.array(x)].tolist() == [[1, 2], [3, 4]]
+    assert result[list(x)].tolist() == result[np.r_[x]].tolist() == [[1, 2], [3, 4]]
 
 
 def test_a_model_names_a_binding_row_of_residue_that_came_ready_made():
