@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from lad_lp.core.problem import Problem
-from lad_lp.core.tolerances import SLIGHT
+from lad_lp.core.tolerances import SLIGHT, SPREAD
 from lad_lp.linalg.scaling import reciprocal
 
 CONFLICT = "constraints that conflict only by the rounding of their entries were taken as met"
@@ -42,6 +42,14 @@ def sizes(problem: Problem, x: np.ndarray, fitted: np.ndarray) -> np.ndarray:
 def is_slight(amount: float, weights: np.ndarray, scales: np.ndarray) -> bool:
     """Whether the rounding of rows of these sizes accounts for an amount in their weighted sum."""
     return bool(amount <= SLIGHT * (np.abs(weights) @ scales))
+
+
+def moves_too_far(problem: Problem, x: np.ndarray, caveats: Sequence[str]) -> bool:
+    """Whether a constraint was moved by more than its own rounding accounts for at the answer x.
+
+    A conflict is weighed as a whole, and at some earlier point, where terms may be far larger.
+    """
+    return (CONFLICT in caveats or REDUNDANT in caveats) and problem._loss(x, SPREAD)[0] == np.inf
 
 
 def is_level(problem: Problem, d: np.ndarray, rate: float) -> bool:

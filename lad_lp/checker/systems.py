@@ -207,6 +207,7 @@ class _Factorised:
         self.matrix = frozen(np.ascontiguousarray(B)) if type(B) is np.ndarray else as_csr(B)
 
     def enclose(self, b: np.ndarray, v: np.ndarray, *, transposed: bool = False) -> bool:
+        v[0] *= b[:2].any()  # Refinement would never bring a guess all the way to 0.
         guess = v.copy()
         with np.errstate(all="ignore"):
             if self.solve and self._refined(self.solve, b, v, transposed):

@@ -159,8 +159,9 @@ class Problem:
             slopes[np.isinf(slopes)] = 0.0
             if len(broken):
                 A, y, _, _ = self._take(broken)
-                slack = tolerance * np.abs(y) + abs(A) @ play(self.blocks, x, tolerance)
-                if (np.abs(r[broken]) > slack).any():
+                size, excess = abs(A), np.abs(r[broken]) - tolerance * np.abs(y)
+                doubtful = (excess > size @ (tolerance * np.abs(x))).any()  # `play` is no less.
+                if doubtful and (excess > size @ play(self.blocks, x, tolerance)).any():
                     return np.inf, frozen(r)
             return float((slopes * r).sum()), frozen(r)
 

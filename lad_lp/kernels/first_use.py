@@ -34,8 +34,8 @@ COMPILING = (
     "later runs (`lad-lp compile` does it all ahead)"
 )
 UNCOMPILED = (
-    "the solver is not compiled yet, so it is far slower than it can be; run `lad-lp compile` "
-    "once, or set LAD_LP_COMPILE=always"
+    "parts of the solver are not compiled yet, so it is slower than it can be; run "
+    "`lad-lp compile` once, or set LAD_LP_COMPILE=always"
 )
 
 _LOGGER = logging.getLogger("lad_lp")

@@ -29,7 +29,8 @@ def is_taken_whole(text: str, shape: tuple[int, ...], caller: FrameType) -> bool
         return True
     if module.startswith("numpy.") and (items := _reduced(caller)) is not None:
         # In np.sum([u, v], axis=0), whole objects give the right sum as one expression.
-        return caller.f_locals.get("axis") == 0 and all(isinstance(i, Formula) for i in items)
+        flat = all(isinstance(item, Formula) or np.isscalar(item) for item in items)
+        return flat and (caller.f_locals.get("axis") == 0 or len({*map(np.shape, items)}) > 1)
     joins = isinstance(caller.f_locals.get("self"), type(np.r_) | type(np.c_))
     if joins or module.startswith(("lad_lp.", "pandas.", "numpy.ma.")) or _is_dot_method(caller):
         return False
@@ -46,12 +47,17 @@ def _reduced(frame: FrameType) -> Any:
 
 
 def _is_dot_method(frame: FrameType) -> bool:
-    """Whether the frame is in a call such as X.dot(b), which is not np.dot and writes no list."""
+    """Whether the frame is in a call such as X.dot(b), which is neither np.dot nor given a list."""
     if "dot" not in frame.f_code.co_names:
         return False
     done = [i for i in dis.get_instructions(frame.f_code) if i.offset <= frame.f_lasti]
     starts = [(i.positions.lineno or 0, i.positions.col_offset or 0) for i in done if i.positions]
-    call = [i for i, start in zip(done, starts, strict=False) if start >= starts[-1]]
-    names = [i.argval for i in call if i.opname.startswith("LOAD")]
-    listed = any(i.opname == "BUILD_LIST" for i in call)
-    return "dot" in names and names[0] not in ("np", "numpy") and not listed
+    # The steps that begin where the call does lead to its function: X, then X.dot.
+    chain = [
+        i.argval
+        for i, start in zip(done, starts, strict=False)
+        if start == starts[-1] and i.opname.startswith("LOAD")
+    ]
+    last = next(i for i in reversed(done) if i.opname not in ("CALL", "PRECALL"))
+    is_method = chain[-1:] == ["dot"] and chain[:-1] not in (["np"], ["numpy"])
+    return is_method and last.opname not in ("BUILD_LIST", "BUILD_TUPLE")

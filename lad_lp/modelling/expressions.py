@@ -374,6 +374,11 @@ def as_expression(value: Any, name: str) -> Expression:
             return joined(np.stack, value)
         objects = np.asarray(unmasked(value))
         e = joined(np.stack, objects.ravel())
+        if objects.ndim and e.ndim > 1:
+            raise InputError(
+                f"{name} is an array that holds whole vectors, as NumPy makes when it takes one "
+                "for a number; join formulas with np.stack([u, v]), and multiply them with @"
+            )
         return formula(e._sum, objects.shape + e.shape[1:], e._text, e._bend, axes)
     array, missing = copied(value, name)
     numbers = Affine(array.size, array.reshape(-1))

@@ -22,6 +22,7 @@ from lad_lp.linalg.rational import Ratios
 from lad_lp.methods.exchange.rational import Vertex, completed, descend
 
 _SPARE = 100  # Rows near the fit that are exchanged, beyond a few for each unknown.
+_WEIGHINGS = 3  # Of a conflict, after which it counts as real.
 _FINER = 1 << 80  # The factor by which the slopes' unit shrinks, so that one can move by less.
 
 
@@ -48,6 +49,20 @@ def solve_exactly(
 
     Those columns are then held at 0, unless A'lambda shows that they are not dependent.
     """
+    for _ in range(_WEIGHINGS):
+        outcome = _solved(problem, claim, budget, dependent)
+        if not outcome.caveats:
+            return outcome
+        x = floats(outcome.x)[0]
+        if not relaxations.moves_too_far(problem, x, outcome.caveats):
+            return outcome
+        claim = Claim(Status.UNCERTIFIED, x)  # The conflict is weighed again, from here.
+    return _solved(problem, claim, budget, None)
+
+
+def _solved(
+    problem: Problem, claim: Claim, budget: Budget, dependent: tuple[int, ...] | None
+) -> Outcome:
     (n, k), up, down = problem.shape, problem.up, problem.down
     basis = np.arange(0) if claim.basis is None else claim.basis
     pins = (
@@ -176,12 +191,14 @@ class _Part:
         change = -data.times(end.ray)
         unit = data.slope_unit * data.y_unit / data.x_unit / largest
         d = floats(Ratios(end.ray, largest).times(Fraction(1)))[0]
-        rate = floats([data.slopes(change) @ change * unit])[0, 0]
-        if not (self.lenient and relaxations.is_level(self.problem, d, rate)):
+        rate = data.slopes(change) @ change
+        if not (
+            self.lenient and relaxations.is_level(self.problem, d, floats([rate * unit])[0, 0])
+        ):
             return False
-        (excess,) = data.excess(end.dual, [end.leaving])
-        slopes = data.up if excess > 0 else data.down
-        slopes[end.leaving] += math.ceil(Fraction(abs(excess), end.dual.bottom))
+        # Only the descent beyond the last kink is rounding. That before it is still to be made.
+        slopes = data.up if change[end.leaving] > 0 else data.down
+        slopes[end.leaving] += math.ceil(Fraction(-rate, abs(change[end.leaving])))
         self.caveats.append(relaxations.LEVEL)
         return True
 

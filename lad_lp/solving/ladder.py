@@ -88,6 +88,9 @@ class Ladder:
 
     def _misgiving(self, seen: Inspection) -> str:
         found, (n, k) = seen.finding, self.problem.shape
+        if relaxations.moves_too_far(self.problem, found.x[0], self.caveats):
+            self.seen = None
+            return "a constraint is broken by more than its rounding"
         if found.grazes and not repair.is_cheap(self.problem, seen):
             self.grazing = self.grazing or seen
             return "a constraint is broken by its rounding"

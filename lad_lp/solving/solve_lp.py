@@ -20,7 +20,7 @@ from lad_lp.core.budget import Budget
 from lad_lp.core.certificate import Certificate, Enclosure
 from lad_lp.core.problem import Problem
 from lad_lp.core.solution import Claim, Solution, Start, Status
-from lad_lp.core.tolerances import DRIFT, ROUNDING, SLIGHT, TIGHT
+from lad_lp.core.tolerances import DRIFT, ROUNDING, SLIGHT, SPREAD, TIGHT
 from lad_lp.lp.exact import DualForm, PrimalForm, exact_forms
 from lad_lp.lp.program import LinearProgram, LPSolution, costs, require_lp
 from lad_lp.lp.pure import PureForm
@@ -161,8 +161,8 @@ class Run:
             return outcome
         if proof.ok and form.exact:
             return _with_bounds(outcome, partial(_restated, form.sense, proof, others))
-        if proof.ok and isinstance(form, PrimalForm) and _is_insensitive(outcome, form):
-            return _with_bounds(outcome, partial(_uncondensed, outcome))
+        if proof.ok and isinstance(form, PrimalForm) and (firm := _if_insensitive(outcome, form)):
+            return _with_bounds(firm, partial(_uncondensed, firm))
         best = self._proved(statement) if isinstance(form, PureForm) else self._plainly(statement)
         return statement.check(claim, solver, outcome.certificate.tolerance, best=best)
 
@@ -227,27 +227,30 @@ def _restated(sense: float, proof: Certificate, others: list[Certificate]) -> En
 
 
 def _is_loose(statement: Statement, solution: Solution) -> bool:
-    """Whether a dual form's gap is too wide for the LP, as it may be beside huge bounds."""
+    """Whether a dual form's gap or relaxation is too wide for the LP, as beside huge bounds."""
     if solution.x is None or not solution.certificate.ok:
         return False
     lp, duals = statement.lp, solution.x
+    assert solution.dual is not None
+    if statement.problem._loss(-solution.dual[: lp.shape[1]], SPREAD)[0] == np.inf:
+        return True
     sides = np.nan_to_num(np.where(duals > 0, lp.row_lower, lp.row_upper), posinf=0.0, neginf=0.0)
     allowed = TIGHT * abs(solution.objective) + SLIGHT * np.abs(duals) @ np.abs(sides)
     return solution.certificate.gap > allowed and solution.objective != 0
 
 
-def _is_insensitive(outcome: Solution, form: PrimalForm) -> bool:
-    """Whether the optimum hardly moves when entries are rounded as they are in a condensed form."""
+def _if_insensitive(outcome: Solution, form: PrimalForm) -> Solution | None:
+    """The outcome, if the optimum hardly moves when entries are rounded as in this form."""
     if outcome.x is None or outcome.dual is None:
-        return False
+        return None
     terms = np.concatenate([abs(rows.A) @ np.abs(outcome.x) for rows in outcome.problem.blocks])
     errors, allowed = SLIGHT * np.abs(outcome.dual) * terms, allowance(outcome, 0.0)
     if errors.sum() <= allowed:
-        return True
+        return outcome
     # Rows that were not rounded still feel the rounding of x, which y.lambda does not.
     prices = outcome.dual * outcome.problem.y
-    slip = abs(outcome.objective - math.fsum(prices)) + SLIGHT * np.abs(prices).sum()
-    return bool(errors[form.rounded()].sum() + slip <= allowed)
+    error = errors[form.rounded()].sum() + SLIGHT * np.abs(prices).sum()
+    return replace(outcome, objective=math.fsum(prices)) if error <= allowed else None
 
 
 def _uncondensed(outcome: Solution) -> Enclosure:

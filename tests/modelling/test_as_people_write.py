@@ -33,6 +33,8 @@ def least(loss, constraints=(), **options):
         lambda u, v, S: np.stack([u, v]).T @ [1, 2],
         lambda u, v, S: np.cumsum(np.stack([u, v])),
         lambda u, v, S: X[:3].dot(u),
+        lambda u, v, S: np.array([1.0, 2]).dot(u),
+        lambda u, v, S: X[:3, [1, 0]].dot(u[[1, 0]]),
         lambda u, v, S: y[:3] - X[:3].dot(2 * u - v),
         lambda u, v, S: X @ [u[0], v[1]],
         lambda u, v, S: sparse.csr_matrix(X) @ S,
@@ -198,6 +200,13 @@ def test_vectors_that_numpy_holds_whole_keep_their_meaning_and_are_warned_of(tot
     with pytest.warns(ll.DataWarning, match="for one object"):
         constraint = total(u, v) >= 1
     assert least(ll.l1(u) + ll.l1(v), constraint) == pytest.approx(3)
+
+
+def test_an_array_of_whole_vectors_is_no_formula_and_a_list_may_hold_a_number():
+    u = ll.Variable(3)
+    with pytest.warns(ll.DataWarning), pytest.raises(ll.InputError, match="holds whole vectors"):
+        ll.l1(np.asarray(u) * np.arange(3))
+    assert least(ll.l1(u), np.sum([u, 1], axis=0) >= 3) == pytest.approx(6)
 
 
 def test_a_variable_may_be_empty():

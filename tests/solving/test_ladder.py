@@ -140,3 +140,17 @@ def test_a_steep_slope_excuses_no_gap():
         A, y = 0.1 * rng.integers(1, 4, (12, 2)), 0.3 * rng.integers(1, 4, 12)
         optimum = exact_optimum(A, y, np.full(12, 1e15), np.ones(12))
         assert ll.solve(ll.Problem(A, y, 1e15, 1)).objective == pytest.approx(optimum, rel=1e-9)
+
+
+def test_the_rounding_of_a_far_point_does_not_excuse_a_violation_at_the_answer():
+    A = [
+        [-0.7, 0, 0.3, 0, 0, 0, 0],
+        [0, -1.1, 0, -0.3, 0, 0.6, 0],
+        [0, 0, 0, 0, 1.4, 0, 2.2],
+        [0, 0.3, 0, 0, 0, 0, 0],
+    ]
+    rows = [10.4, 1.9, -8, -2.6], [10.4, 1.9, -8, -0.6]
+    bounds = [-3, -1e20, 0, -5, -1, -2, -3], [1e20, 1e20, 1e20, -3, -1, 0, -3]
+    lp = ll.LinearProgram([0.1, -1.7, -7, 3.1, 4.2, -1.9, 6.8], A, *rows, *bounds)
+    found = ll.solve_lp(lp)
+    assert found.status == "optimal" and 0.3 * found.x[1] <= -0.6 + 1e-12

@@ -36,7 +36,7 @@ def test_its_own_steps_reach_the_optimum_without_the_shared_loop(tau, monkeypatc
     monkeypatch.setattr(loop, "exchange", counted)
     fit = ll.quantile(problem.A, problem.y, tau, weights=1 + problem.A[:, 1], solver=METHOD)
     assert fit.status == "optimal" and fit.solution.iterations > 1
-    assert [count for _, count, _ in made] == [0]
+    assert sum(count for _, count, _ in made) == 0
 
 
 def test_the_constant_column_may_come_second_and_need_not_be_one():
