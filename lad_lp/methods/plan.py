@@ -112,7 +112,9 @@ def _may_bound_a_sum(problem: Problem) -> bool:
 def _is_program(problem: Problem) -> bool:
     """Whether it is sparse, with short columns, and has a linear cost or many constraints."""
     (n, k), straight = problem.shape, any(block.census()[0] for block in problem.blocks)
-    return n < _PROGRAM * k and (straight or 4 * _constraints(problem) > n) and _is_sparse(problem)
+    if n >= _PROGRAM * k or sum(len(block.y) for block in problem.blocks if block.dense) > 2:
+        return False
+    return (straight or 4 * _constraints(problem) > n) and _is_sparse(problem)
 
 
 def _is_wide(problem: Problem) -> bool:

@@ -24,10 +24,11 @@ from lad_lp.core.problem import Problem
 from lad_lp.core.rows import Rows, as_csr, compressed, stacked
 from lad_lp.core.solution import Claim, Run, Start, Status, scattered
 from lad_lp.core.tolerances import SLIGHT
-from lad_lp.kernels.compiling import kernel, lean_kernel, part
+from lad_lp.kernels.compiling import lean_kernel, part, unsigned
 from lad_lp.kernels.products import Csr
 
 _PASSES = 12
+_FEW = 200  # Unknowns for each reduction in a pass, from which it is the last.
 _MOST_LEFT = 0.85  # Of rows times unknowns. Beyond this, the way back costs what is saved.
 
 
@@ -66,7 +67,7 @@ def run(method: Run, problem: Problem, budget: Budget) -> Iterator[Claim]:
         np.zeros((k, 6)),
     )
     r, start = np.empty(n), None
-    gone = _reduce(ledger, r)
+    gone = _reduce(ledger, *np.empty((2, k)), r)
     rows, live = np.flatnonzero(ledger.lower < ledger.upper), np.flatnonzero(ledger.turn < 0)
     if len(rows) * len(live) <= _MOST_LEFT * n * k and _finite(r, ledger.pull):
         budget.note("presolve", problem.shape, f"{len(rows):,} x {len(live):,} left")
@@ -93,26 +94,30 @@ def _finite(*vectors: np.ndarray) -> bool:
     return all(np.isfinite(v).all() for v in vectors)
 
 
-@kernel
-def _reduce(ledger: Ledger, r: np.ndarray) -> int:
-    """Apply the rules until none does any more. Returns how many columns went, and sets r."""
+@lean_kernel
+def _reduce(ledger: Ledger, least: np.ndarray, most: np.ndarray, r: np.ndarray) -> int:
+    """Apply the rules until they do little more. Returns how many columns went, and sets r."""
     k, gone = len(ledger.x), 0
-    least, most = np.empty(k), np.empty(k)
     for _ in range(_PASSES):
         _bound_unknowns(ledger, least, most)
         before, settled = gone, _settle_signs(ledger, least, most)
         for j in range(k):
             if ledger.turn[j] < 0 and gone < k - 1 and _remove(ledger, j):
                 ledger.turn[j], gone = gone, gone + 1
-                for e in range(ledger.columns.indptr[j], ledger.columns.indptr[j + 1]):
+                for e in _span(ledger.columns, j):
                     ledger.lengths[ledger.columns.indices[e]] -= 1
-        if gone == before and not settled:
+        if _FEW * (gone - before + settled) <= k:
             break
     for j in range(k):
-        ledger.pull[j] = _activity(ledger, j, 0.0, -1)
+        ledger.pull[j] = _activity(ledger.columns, ledger.lower, ledger.upper, j, 0.0, -1)
     for i in range(len(r)):
-        r[i] = _residual(ledger, i)
+        r[i] = _residual(ledger.A, ledger.y[i], ledger.x, i)
     return gone
+
+
+@part
+def _span(A: Csr, i: int) -> range:
+    return range(unsigned(A.indptr[i]), unsigned(A.indptr[i + 1]))
 
 
 @part
@@ -121,22 +126,24 @@ def _rounded_off(total: float, size: float) -> float:
 
 
 @part
-def _residual(ledger: Ledger, i: int) -> float:
-    A, total, size = ledger.A, ledger.y[i], abs(ledger.y[i])
-    for e in range(A.indptr[i], A.indptr[i + 1]):
-        term = A.data[e] * ledger.x[A.indices[e]]
+def _residual(A: Csr, y: float, x: np.ndarray, i: int) -> float:
+    total, size = y, abs(y)
+    for e in _span(A, i):
+        term = A.data[e] * x[unsigned(A.indices[e])]
         total, size = total - term, size + abs(term)
     return _rounded_off(total, size)
 
 
 @part
-def _activity(ledger: Ledger, j: int, side: float, without: int) -> float:
+def _activity(
+    columns: Csr, lower: np.ndarray, upper: np.ndarray, j: int, side: float, without: int
+) -> float:
     """The greatest (side 1) or least (-1) sum of a column but for one row; or its settled part."""
-    columns, total, size = ledger.columns, 0.0, 0.0
-    for e in range(columns.indptr[j], columns.indptr[j + 1]):
+    total = size = 0.0
+    for e in _span(columns, j):
         i, entry = columns.indices[e], columns.data[e]
-        if i != without and (side != 0 or ledger.lower[i] == ledger.upper[i]):
-            term = entry * (ledger.upper[i] if side * entry > 0 else ledger.lower[i])
+        if i != without and (side != 0 or lower[i] == upper[i]):
+            term = entry * (upper[i] if side * entry > 0 else lower[i])
             total, size = total + term, size + abs(term)
     return _rounded_off(total, size)
 
@@ -150,7 +157,10 @@ def _bound_unknowns(ledger: Ledger, least: np.ndarray, most: np.ndarray) -> None
         for e in range(columns.indptr[j], columns.indptr[j + (ledger.turn[j] < 0)]):
             i, entry = columns.indices[e], columns.data[e]
             if ledger.lengths[i] == 1 and ledger.upper[i] - ledger.lower[i] == np.inf:
-                kink, ends = _residual(ledger, i) / entry, (ledger.lower[i], ledger.upper[i])
+                kink, ends = (
+                    _residual(ledger.A, ledger.y[i], ledger.x, i) / entry,
+                    (ledger.lower[i], ledger.upper[i]),
+                )
                 if abs(ends[int(entry > 0)]) == np.inf:
                     least[j] = max(least[j], kink)
                 if abs(ends[int(entry < 0)]) == np.inf:
@@ -164,8 +174,8 @@ def _settle_signs(ledger: Ledger, least: np.ndarray, most: np.ndarray) -> int:
     for i in range(len(lower)):
         if lower[i] == upper[i] or ledger.lengths[i] == 1:
             continue
-        low = high = _residual(ledger, i)
-        for e in range(A.indptr[i], A.indptr[i + 1]):
+        low = high = _residual(ledger.A, ledger.y[i], ledger.x, i)
+        for e in _span(A, i):
             j, entry = A.indices[e], A.data[e]
             if ledger.turn[j] < 0:
                 low -= entry * (most[j] if entry > 0 else least[j])
@@ -182,7 +192,7 @@ def _remove(ledger: Ledger, j: int) -> bool:
     """Whether a rule takes this column away."""
     columns, lower, upper = ledger.columns, ledger.lower, ledger.upper
     count, single, other, own, entry = 0, -1, -1, 0.0, 0.0
-    for e in range(columns.indptr[j], columns.indptr[j + 1]):
+    for e in _span(columns, j):
         i = columns.indices[e]
         if lower[i] < upper[i]:
             count += 1
@@ -193,11 +203,11 @@ def _remove(ledger: Ledger, j: int) -> bool:
     if count == 0:
         return False
     for side in (1.0, -1.0):
-        if _activity(ledger, j, side, -1) == 0:
+        if _activity(columns, lower, upper, j, side, -1) == 0:
             _force(ledger, j, side)
             return True
     if single < 0:
-        value = -_activity(ledger, j, 0.0, -1) / entry
+        value = -_activity(columns, lower, upper, j, 0.0, -1) / entry
         if count > 1 or not lower[other] <= value <= upper[other]:
             return False
         lower[other] = upper[other] = value
@@ -206,9 +216,10 @@ def _remove(ledger: Ledger, j: int) -> bool:
         return True
     low, high = _ordered(-own * lower[single], -own * upper[single])  # What the others may pull.
     if not (
-        low <= _activity(ledger, j, -1.0, single) and _activity(ledger, j, 1.0, single) <= high
+        low <= _activity(columns, lower, upper, j, -1.0, single)
+        and _activity(columns, lower, upper, j, 1.0, single) <= high
     ):
-        pull = _activity(ledger, j, 0.0, -1)
+        pull = _activity(columns, lower, upper, j, 0.0, -1)
         low, high = _ordered((low - pull) / entry, (high - pull) / entry)
         if count != 2 or not (low <= upper[other] and lower[other] <= high):
             return False
@@ -216,7 +227,10 @@ def _remove(ledger: Ledger, j: int) -> bool:
         ends[0], ends[1], ends[2], ends[3] = lower[other], upper[other], low, high
         ends[4], ends[5] = lower[single], upper[single]
         lower[other], upper[other] = max(lower[other], low), min(upper[other], high)
-    ledger.x[j], ledger.pair[j, 0] = _residual(ledger, single) / own, single
+    ledger.x[j], ledger.pair[j, 0] = (
+        _residual(ledger.A, ledger.y[single], ledger.x, single) / own,
+        single,
+    )
     lower[single] = upper[single] = 0.0
     return True
 
@@ -229,7 +243,7 @@ def _ordered(a: float, b: float) -> tuple[float, float]:
 @part
 def _force(ledger: Ledger, j: int, side: float) -> None:
     columns, lower, upper, ledger.ends[j, 0] = ledger.columns, ledger.lower, ledger.upper, side
-    for e in range(columns.indptr[j], columns.indptr[j + 1]):
+    for e in _span(columns, j):
         i = columns.indices[e]
         if lower[i] < upper[i]:
             lower[i] = upper[i] = upper[i] if side * columns.data[e] > 0 else lower[i]
@@ -244,16 +258,16 @@ def _restore(ledger: Ledger, order: np.ndarray, dual: np.ndarray, basic: np.ndar
         j = order[turn]
         single, other, ends = ledger.pair[j, 0], ledger.pair[j, 1], ledger.ends[j]
         fitted, move, own, pull = single, 0.0, 0.0, 0.0
-        for e in range(columns.indptr[j], columns.indptr[j + 1]):
+        for e in _span(columns, j):
             i, entry = columns.indices[e], columns.data[e]
             own, pull = (entry, pull) if i == single else (own, pull + entry * dual[i])
             if ledger.settler[i] == j:
-                step = _residual(ledger, i) / entry
+                step = _residual(ledger.A, ledger.y[i], ledger.x, i) / entry
                 fitted, move = (
                     (i, step) if fitted < 0 or ends[0] * (step - move) < 0 else (fitted, move)
                 )
             elif i == other and not basic[i] and (dual[i] == ends[2] or dual[i] == ends[3]):
-                r = _residual(ledger, i)
+                r = _residual(ledger.A, ledger.y[i], ledger.x, i)
                 if dual[i] != ends[int(r > 0)]:  # It is at a slope that was the other row's.
                     fitted, move = i, r / entry
         ledger.x[j] += move
