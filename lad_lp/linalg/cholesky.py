@@ -56,10 +56,10 @@ class Cholesky:
         self.moved = bool((np.diff(shape.order) < 0).any())
 
     @classmethod
-    def of(cls, A: Matrix, budget: Budget) -> Cholesky | None:
+    def of(cls, A: Matrix, budget: Budget, order: np.ndarray | None = None) -> Cholesky | None:
         """None if the factor would not fit in memory."""
         long = long_rows(A)
-        shape = plan(A[~long] if long.any() else A)
+        shape = plan(A[~long] if long.any() else A, order)
         return shape and cls(A, long, shape, budget)
 
     def factorise(self, D: np.ndarray) -> bool:

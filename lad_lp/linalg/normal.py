@@ -38,6 +38,7 @@ class Normal(ABC):
     ridge = 0.0  # The share by which the diagonal is raised.
     drifts = False  # Whether the errors of a step go into `moved`, so that r must be found anew.
     effort = 1.0  # The time of a factorisation, over that of a step with its factors.
+    order: np.ndarray | None = None  # In which a sparse factor takes the columns.
     full = False  # Whether dense factors suit a basis: it fills in, or is small beside A.
 
     @abstractmethod
@@ -84,25 +85,25 @@ def dense_rows(lengths: np.ndarray, k: int, *, by_rows: bool) -> np.ndarray:
     return long & (by_rows or 6 * LAPACK_SPEED * assembly > float(k) ** 3)
 
 
-def normal_for(A: Mixed, budget: Budget) -> Normal | None:
+def normal_for(A: Mixed, budget: Budget, order: np.ndarray | None = None) -> Normal | None:
     """None if the factor would not fit in memory."""
     lengths, rest = A.lengths(), A.sparse
     alone = rest.indices[rest.indptr[:-1][lengths[len(A.dense) :] == 1]]
     if has_few_rows(lengths, alone, A.shape[1]) and (lengths > 1).any():
         return ByRows.of(A, budget)
-    return _by_columns(A, budget)
+    return _by_columns(A, budget, order)
 
 
-def _by_columns(A: Mixed, budget: Budget) -> Normal | None:
+def _by_columns(A: Mixed, budget: Budget, order: np.ndarray | None = None) -> Normal | None:
     if len(A.dense):
         return _Dense(A, budget)
-    factor = Cholesky.of(A.sparse, budget)
+    factor = Cholesky.of(A.sparse, budget, order)
     return _Sparse(A, factor) if factor else None
 
 
 class _Sparse(Normal):
     def __init__(self, A: Mixed, factor: Cholesky) -> None:
-        self.A, self.factor = A, factor
+        self.A, self.factor, self.order = A, factor, factor.plan.order
         assembly = np.square(np.diff(A.sparse.indptr), dtype=float).sum() / 2
         step = (
             2 * (A.sparse.nnz + len(factor.head.values)) + factor.block.size / 4 + _ROW * A.shape[0]

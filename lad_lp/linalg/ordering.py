@@ -46,8 +46,13 @@ def long_rows(A: Matrix) -> np.ndarray:
     return np.zeros(len(lengths), dtype=bool)
 
 
-def plan(A: Matrix) -> Plan | None:
-    """The cheaper of the given order, which suits a band, and minimum degree. None if too large."""
+def plan(A: Matrix, known: np.ndarray | None = None) -> Plan | None:
+    """The cheaper of the given order, which suits a band, and minimum degree. None if too large.
+
+    An order that is `known` to suit more rows than these is kept.
+    """
+    if known is not None and (kept := _plan(A, known, MOST_ENTRIES)):
+        return kept
     k = A.shape[1]
     assembly = (lengths := np.diff(A.indptr).astype(float)) @ lengths
     given = _plan(A, np.arange(k), min(MOST_ENTRIES, 2 * A.nnz + 1_000_000))

@@ -193,7 +193,7 @@ def _follow_nearest(path: Path, budget: Budget) -> Answer:
     dual = np.where(above, rows.up, -rows.down)
     dual[kept] = 0
     fewer = 2 * len(kept) < len(keep) and Rows(rows.A.take(kept), *(v[kept] for v in rows[1:]))
-    normal = normal_for(fewer.A, budget) if fewer else None
+    normal = normal_for(fewer.A, budget, path.normal.order) if fewer else None
     if not (fewer and normal):
         return Answer(path.x, dual, np.inf)
     constant = path.constant + path.normal.sum_rows(dual)
