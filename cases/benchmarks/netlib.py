@@ -52,7 +52,7 @@ def compare(path: Path, lp: ll.LinearProgram, options: argparse.Namespace) -> bo
         status, objective = "optimal", options.optima[name]
     run = partial(ll.solve_lp, lp, options.solver, pure=options.pure, time_limit=options.time_limit)
     solution, ours = run(), min(timeit.repeat(run, repeat=REPEATS, number=1))
-    options.ratios.append(ours / theirs)
+    options.ratios.setdefault(solution.status, []).append(ours / theirs)
     error = math.nan
     if solution.x is not None:
         error = abs(solution.objective - objective) / (abs(objective) or 1.0)
@@ -75,7 +75,7 @@ def main(argv: list[str] | None = None) -> int:
     parser.add_argument("--max-rows", type=int, default=math.inf, help="leave out larger programs")
     parser.add_argument("--time-limit", type=float, default=30.0, help="seconds for each")
     options = parser.parse_args(argv)
-    options.optima, options.ratios = known_optima(options.folder), []
+    options.optima, options.ratios = known_optima(options.folder), {}
     paths = [p for p in options.folder.rglob("*") if p.name.lower().endswith((".mps", ".mps.gz"))]
     programs = sorted(((ll.read_lp(p), p) for p in paths), key=lambda pair: pair[0].shape)
     programs = [(lp, path) for lp, path in programs if lp.shape[0] <= options.max_rows]
@@ -83,7 +83,9 @@ def main(argv: list[str] | None = None) -> int:
         parser.error(f"{options.folder} has no .mps or .mps.gz file to solve")
     print("name          rows columns  status         error iterations  ours, s HiGHS, s  solver")
     right = [compare(path, lp, options) for lp, path in programs]
-    print(f"geometric mean of our time over HiGHS's: {geometric_mean(options.ratios):.1f}")
+    for status, ratios in options.ratios.items():
+        mean = geometric_mean(ratios)
+        print(f"{len(ratios)} {status}: our time over HiGHS's has the geometric mean {mean:.1f}")
     print(f"{sum(right)} of {len(right)} proved and in agreement")
     return 0 if all(right) else 1
 

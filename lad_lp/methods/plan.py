@@ -85,6 +85,8 @@ def _has_many_columns(problem: Problem) -> bool:
         return False
     if 4 * (hard := _constraints(problem)) > n:
         return n < _FENCED * k
+    if hard >= k >= _MANY_COLUMNS and is_sparse(int(problem._lengths.sum()) // 2, n * k):
+        return True  # Bounds cut Newton's steps short, and the rows are all but sparse.
     return k >= _MANY_COLUMNS * (2 if hard else 1) and not _is_tall(problem)
 
 

@@ -83,8 +83,7 @@ def solve(
         warm = Start(x, basis).among(index)._replace(dual=dual[index], near=True)
         near = problem._among(index)
         claim = method(near, linear, warm, order, fitted, budget)
-        pinned = claim.status == Status.OPTIMAL and claim.basis is not None and len(claim.basis) < k
-        if count < n and (claim.aliased or pinned or claim.status == Status.UNBOUNDED):
+        if count < n and (claim.aliased or claim.status in (Status.UNBOUNDED, Status.UNCERTIFIED)):
             spare *= _WIDER**2 if claim.aliased else _WIDER  # Only all rows can show a rank.
             continue
         claim = claim.among_all(index, merged)
