@@ -67,7 +67,7 @@ def run(method: Run, problem: Problem, budget: Budget) -> Iterator[Claim]:
         np.zeros((k, 6)),
     )
     r, start = np.empty(n), None
-    gone = _reduce(ledger, *np.empty((2, k)), r)
+    gone = _reduce(ledger, np.empty(k), np.empty(k), r)
     rows, live = np.flatnonzero(ledger.lower < ledger.upper), np.flatnonzero(ledger.turn < 0)
     if len(rows) * len(live) <= _MOST_LEFT * n * k and _finite(r, ledger.pull):
         budget.note("presolve", problem.shape, f"{len(rows):,} x {len(live):,} left")
