@@ -61,11 +61,8 @@ class Merger:
 
         Branches that mirror each other lose nothing, and nor does a row beside a bound of 0.
         """
-        (A, y, _, _), (first, second), (own, other) = (
-            self.before,
-            self.pairs.rows,
-            self.pairs.weights,
-        )
+        A, y, _, _ = self.before
+        (first, second), (own, other) = self.pairs.rows, self.pairs.weights
         lengths, sign = np.diff(A.indptr), np.sign(other)
         exact = (own == 1) & (lengths[second] == 1) & (y[second] == 0)
         halves = np.flatnonzero(

@@ -130,7 +130,10 @@ def _equilibrate(A: Mixed, widths: np.ndarray) -> tuple[Mixed, np.ndarray, np.nd
 def _search(
     rows: Rows, constant: np.ndarray, normal: Normal, jitter: bool, budget: Budget
 ) -> tuple[Answer, Rows]:
-    """Follow the path, and if it stalls, again from a wider start and with firmer pivots."""
+    """Follow the path, and if it stalls, again from a wider start and with firmer pivots.
+
+    Also returns the rows with their jittered slopes.
+    """
     path = Path.begin(rows, constant, normal, NARROW, jitter)
     best, rows = _follow(path, budget), path.rows
     if not (best.error < STALLED or budget.spent):

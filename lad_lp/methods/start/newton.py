@@ -49,9 +49,8 @@ def approach(
         _least_squares(Q, loss.r, norms, 30 * width_of(loss.r, norms, 0.5), z)
     for step in range(12):
         width = width_of(loss.r, norms, count / n)
-        if (
-            step == width == 0
-        ):  # Where y is 0, as in a portfolio's risk, constraints give the scale.
+        # Where y is 0, as in a portfolio's risk, the constraints give the scale.
+        if step == width == 0:
             broken = np.isinf(np.where(loss.r > 0, loss.upper, loss.lower))
             width = np.abs(loss.r / norms)[broken].max(initial=0.0)
         if not width > 0:
@@ -216,7 +215,7 @@ def _advance(
     z: np.ndarray,
     v: np.ndarray,
 ) -> float:
-    """Move along d = inverse' inverse g."""
+    """Move along d = inverse' inverse g. A step that a constraint cuts short counts in full."""
     d, r = np.empty(len(g)), loss.r
     for j in range(len(g)):
         d[j], along = 0.0, dot(g, inverse[j])
